@@ -45,9 +45,7 @@ def oblateness(r: ca.SX, y: ca.SX) -> tuple[ca.SX, ca.SX]:
     return sum((n + 1) * size[n] * legendre[n] for n in ZONAL), -sum(size[n] * slope[n] for n in ZONAL)
 
 
-def rates(
-    x: list[ca.SX], u: ca.SX, thrust: ca.SX | float, specific_impulse: ca.SX | float
-) -> dict[str, ca.SX]:
+def rates(x: list[ca.SX], u: ca.SX, thrust: ca.SX | float, specific_impulse: ca.SX | float) -> dict[str, ca.SX]:
     """Return the rates of the states, by Gauss's equations."""
     p, f, g, h, k, longitude, w = x
     cos, sin = ca.cos(longitude), ca.sin(longitude)
@@ -79,9 +77,7 @@ def tangential_spiral(thrust: float, specific_impulse: float) -> dict[str, Calla
     u = velocity / ca.norm_2(velocity)
 
     steer = ca.Function("steer", [ca.vertcat(*x)], [u])
-    rate = ca.Function(
-        "rate", [ca.vertcat(*x)], [ca.vertcat(*rates(x, u, thrust, specific_impulse).values())]
-    )
+    rate = ca.Function("rate", [ca.vertcat(*x)], [ca.vertcat(*rates(x, u, thrust, specific_impulse).values())])
     flight = solve_ivp(
         lambda _, state: GUESSED_TIME * rate(state).full().ravel(),
         (0, 1),

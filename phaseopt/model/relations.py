@@ -1,0 +1,217 @@
+"""Constraints of every kind as scalar rows, each `value <= 0` or `value == 0`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import casadi as ca
+import numpy as np
+
+from phaseopt.model.errors import ModelError
+from phaseopt.model.numeric import Array, Evaluator, Index, Mask, generic, nonzeros, stack
+from phaseopt.model.values import bounds, column, component
+
+# "limit" is a phase's state constraint, repeated at one of its ends.
+Origin = Literal["constraint", "bound", "fixed", "pin", "unit", "link", "duration", "limit"]
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One scalar relation. `text` names it in messages; `name` and `index` find its multiplier."""
+
+    value: ca.SX
+    equality: bool
+    origin: Origin
+    text: str
+    name: str | None = None
+    index: int = 0
+    size: int = 1
+
+    @cached_property
+    def uses(self) -> frozenset[int]:
+        """The hashes of its symbols. Unlike a Jacobian's pattern, this sees through `if_else` tests."""
+        return frozenset(symbol.element_hash() for symbol in ca.symvar(self.value))
+
+
+def bound_rows(
+    value: ca.SX, pairs: Sequence[tuple[Any, Any]], origin: Origin, text: str, name: str | None = None
+) -> Iterator[Row]:
+    """Rows for `lower <= value <= upper`."""
+    size = len(pairs)
+    for i, (low, high) in enumerate(pairs):
+        item = text + component(i, size)
+        if isinstance(low, float) and isinstance(high, float) and low == high:
+            yield Row(value[i] - low, True, origin, f"the bounds of {item}", name, i, size)
+            continue
+        if low is not None:
+            yield Row(low - value[i], False, origin, f"the lower bound of {item}", name, i, size)
+        if high is not None:
+            yield Row(value[i] - high, False, origin, f"the upper bound of {item}", name, i, size)
+
+
+def constraint_rows(relation: Any, lower: Any, upper: Any, name: str | None, text: str, where: str) -> list[Row]:
+    """Rows for either form of `constrain`."""
+    if lower is not None or upper is not None:
+        value = _expression(relation, where)
+        if any(_is_relation(value[i]) for i in range(value.numel())):
+            raise ModelError(f"{where} has both a comparison and lower= or upper=. Use one of the two forms.")
+        return list(bound_rows(value, bounds(lower, upper, where, value.numel()), "constraint", text, name))
+    value, rows = _expression(relation, where), []
+    size = value.numel()
+    for i in range(size):
+        entry = value[i]
+        if not _is_relation(entry):
+            raise ModelError(
+                f"{where}{component(i, size)} is not a relation. "
+                "Write a == b, a <= b or a >= b, or give lower= or upper=."
+            )
+        left, right = entry.dep(0), entry.dep(1)
+        if _is_relation(left) or _is_relation(right):
+            raise ModelError(f"{where} chains comparisons. Give the expression with lower= and upper=.")
+        equality = entry.is_op(ca.OP_EQ)
+        if not equality and (float(left) == -np.inf or float(right) == np.inf):
+            continue
+        for side in (left, right):
+            column(side, where)
+        rows.append(Row(left - right, equality, "constraint", text + component(i, size), name, i, size))
+    return rows
+
+
+def _is_relation(entry: ca.SX) -> bool:
+    return any(entry.is_op(op) for op in (ca.OP_EQ, ca.OP_LE, ca.OP_LT))
+
+
+def _expression(relation: Any, where: str) -> ca.SX:
+    parts = relation if isinstance(relation, list | tuple) else [relation]
+    decided = any(isinstance(p, bool) or getattr(p, "dtype", None) == np.bool_ for p in parts)
+    value = None if decided else column(relation, where)
+    if value is None or any(value[i].is_constant() for i in range(value.numel())):
+        raise ModelError(
+            f"{where} collapsed to a constant before it reached the problem, so it constrains nothing. "
+            "That happens when it has no symbols, or is always true or false, as x**2 >= 0 and x == x are."
+        )
+    return value
+
+
+@dataclass(frozen=True)
+class Affine:
+    """The rows that are affine in the unknowns, at given parameters: `offset + Σ slope * unknown`.
+
+    `column` is the unknown that a row bounds or fixes, or -1 if it is not such a simple row.
+    """
+
+    mask: Mask
+    offset: Array
+    rows: Index
+    columns: Index
+    slopes: Array
+    column: Index
+    slope: Array
+
+    def terms(self) -> list[dict[int, float]]:
+        """For each row, the slope of each unknown that enters with a constant one."""
+        found: list[dict[int, float]] = [{} for _ in self.mask]
+        for i, j, slope in zip(self.rows.tolist(), self.columns.tolist(), self.slopes.tolist(), strict=True):
+            if slope and np.isfinite(slope):
+                found[i][j] = slope
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Relations:
+    """Rows as functions of some unknowns and the parameters."""
+
+    rows: tuple[Row, ...]
+    unknowns: ca.SX
+    p: ca.SX
+    _affine: dict[bytes, Affine] = field(default_factory=dict, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def values(self) -> ca.SX:
+        """All rows as one column."""
+        return stack([row.value for row in self.rows])
+
+    @cached_property
+    def equality(self) -> Mask:
+        """Which rows are equalities."""
+        return np.array([row.equality for row in self.rows], dtype=bool)
+
+    @cached_property
+    def uses(self) -> list[list[int]]:
+        """For each row, the positions of the unknowns that it holds."""
+        position = {s.element_hash(): j for j, s in enumerate(ca.vertsplit(self.unknowns))}
+        return [sorted(position[key] for key in row.uses if key in position) for row in self.rows]
+
+    @cached_property
+    def _jacobian(self) -> tuple[Evaluator, Index, Index]:
+        slopes, rows, columns = nonzeros(ca.jacobian(self.values, self.unknowns))
+        return Evaluator([self.unknowns, self.p], [self.values, slopes]), rows, columns
+
+    def linearize(self, unknowns: Array, p: Array) -> tuple[Array, Array, Index, Index]:
+        """The rows' values, and their Jacobian as entries, rows and columns."""
+        evaluate, rows, columns = self._jacobian
+        values, slopes = evaluate(unknowns, p)
+        return values, slopes, rows, columns
+
+    def affine(self, p: Array) -> Affine:
+        """Which rows are affine, and which of those bound or fix one unknown."""
+        if p.tobytes() not in self._affine:
+            self._affine.clear()
+            self._affine[p.tobytes()] = self._find_affine(p)
+        return self._affine[p.tobytes()]
+
+    def _find_affine(self, p: Array) -> Affine:
+        count, n = len(self), self.unknowns.numel()
+        probe = 1e3 * generic(n)
+        # A slope that survives NaN in every unknown is constant, unless a step function hides the
+        # dependence: the two probes catch that.
+        points = np.stack([np.full(n, np.nan), np.zeros(n), probe, -probe])
+        values, slopes, rows, columns = self.linearize(points, p)
+        slope, offset = slopes[0], values[1]
+        with np.errstate(invalid="ignore", over="ignore"):
+            change = np.bincount(rows, slope * probe[columns], count)
+            room = 1e-9 * (np.abs(offset) + np.bincount(rows, np.abs(slope * probe[columns]), count))
+            mask = (np.abs(values[2:] - offset - [change, -change]) <= room).all(axis=0) & np.isfinite(room)
+        used = np.array([len(uses) for uses in self.uses], dtype=int)
+        mask &= np.bincount(rows, minlength=count) == used
+        simple = (mask & (used == 1))[rows] & (slope != 0)
+        target, gain = np.full(count, -1), np.ones(count)
+        target[rows[simple]], gain[rows[simple]] = columns[simple], slope[simple]
+        return Affine(mask, offset, rows, columns, slope, target, gain)
+
+    def named(self) -> dict[str, list[int]]:
+        """The rows under each name. A constraint's name hides a state's or a control's."""
+        stated = {row.name for row in self.rows if row.origin == "constraint"}
+        found: dict[str, list[int]] = {}
+        for i, row in enumerate(self.rows):
+            if row.name is not None and (row.origin == "constraint" or row.name not in stated):
+                found.setdefault(row.name, []).append(i)
+        return found
+
+
+@dataclass(frozen=True)
+class Box:
+    """The bounds that simple rows put on unknowns, and the row behind each (-1 for none)."""
+
+    lower: Array
+    upper: Array
+    lower_row: Index
+    upper_row: Index
+
+
+def box_of(relations: Relations, p: Array, equality: Mask, wanted: Mask) -> Box:
+    """The tightest bounds among the wanted simple rows. An equality overrules inequalities."""
+    affine, n = relations.affine(p), relations.unknowns.numel()
+    box = Box(np.full(n, -np.inf), np.full(n, np.inf), np.full(n, -1), np.full(n, -1))
+    simple = np.flatnonzero(wanted & (affine.column >= 0))
+    for i in (*simple[~equality[simple]], *simple[equality[simple]][::-1]):
+        j, value = affine.column[i], -affine.offset[i] / affine.slope[i] + 0.0
+        if equality[i] or (affine.slope[i] < 0 and value > box.lower[j]):
+            box.lower[j], box.lower_row[j] = value, i
+        if equality[i] or (affine.slope[i] > 0 and value < box.upper[j]):
+            box.upper[j], box.upper_row[j] = value, i
+    return box

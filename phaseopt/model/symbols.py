@@ -1,0 +1,109 @@
+"""Who owns each symbol, and where it may be used."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import casadi as ca
+import numpy as np
+
+from phaseopt.model.errors import ModelError
+from phaseopt.model.numeric import run, stack
+from phaseopt.model.values import component, not_a_number
+
+Kind = Literal["parameter", "variable", "end", "integral", "time", "state", "control"]
+
+
+@dataclass(frozen=True)
+class Owner:
+    """What one scalar symbol is. `text` names it in messages."""
+
+    kind: Kind
+    phase: str | None
+    text: str
+    symbol: ca.SX
+    integrand: ca.SX | None = None
+
+
+class Symbols:
+    """The scalar symbols of one problem."""
+
+    def __init__(self) -> None:
+        self._owners: dict[int, Owner] = {}
+
+    def new(self, name: str, size: int, kind: Kind, phase: str | None = None, integrand: ca.SX | None = None) -> ca.SX:
+        """A fresh column of symbols."""
+        parts = [ca.SX.sym(name + component(i, size)) for i in range(size)]
+        for i, part in enumerate(parts):
+            source = None if integrand is None else integrand[i]
+            self._owners[part.element_hash()] = Owner(kind, phase, part.name(), part, source)
+        return stack(parts)
+
+    def owner(self, key: int) -> Owner:
+        """The owner of the symbol with this hash."""
+        return self._owners[key]
+
+    def owners(self, expression: ca.SX, where: str) -> list[Owner]:
+        """The owners of the symbols in an expression, all of which must be this problem's."""
+        found = []
+        for symbol in ca.symvar(expression):
+            if symbol.element_hash() not in self._owners:
+                raise ModelError(
+                    f"{where} uses the symbol {symbol.name()!r}, which belongs to another problem or to "
+                    "none. Use only symbols that this problem and its phases returned."
+                )
+            found.append(self._owners[symbol.element_hash()])
+        return found
+
+    def is_constant(self, expression: ca.SX, where: str) -> bool:
+        """Whether an expression holds nothing but numbers and parameters."""
+        return all(owner.kind == "parameter" for owner in self.owners(expression, where))
+
+    def check_constant(self, expression: ca.SX, where: str) -> None:
+        """Allow numbers and parameters."""
+        if not self.is_constant(expression, where):
+            raise ModelError(f"{where} may hold numbers and parameters only, not {expression}.")
+        _check_numbers(expression, where)
+
+    def check_point(self, expression: ca.SX, where: str, at_end_of: str | None = None) -> None:
+        """Allow what has one value for the whole problem, and the time and states of phase `at_end_of`."""
+        for owner in self.owners(expression, where):
+            if owner.kind == "control":
+                raise ModelError(
+                    f"{where} uses control {owner.text!r} of phase {owner.phase!r}. A control has no value "
+                    "at a point: make it a state, with its rate as the control."
+                )
+            if owner.kind in ("time", "state") and owner.phase != at_end_of:
+                raise ModelError(
+                    f"{where} uses {owner.text!r} of phase {owner.phase!r}, which varies along that phase. "
+                    "Take it through that phase's initial(), final() or integral()."
+                )
+        _check_numbers(expression, where)
+
+    def check_path(self, expression: ca.SX, where: str, phase: str) -> None:
+        """Allow what has a value at each time of one phase."""
+        for owner in self.owners(expression, where):
+            if owner.phase not in (None, phase):
+                raise ModelError(
+                    f"{where} uses {owner.text!r} of phase {owner.phase!r}. Each phase has its own symbols. "
+                    "To share a value, use problem.variable() and tie it with problem.constrain()."
+                )
+            if owner.kind == "integral":
+                raise ModelError(
+                    f"{where} uses an integral, which has no value along the phase. "
+                    "Use a problem.variable() tied to it, or a state."
+                )
+        _check_numbers(expression, where)
+
+
+def _check_numbers(expression: ca.SX, where: str) -> None:
+    """Refuse NaN among the constants of an expression."""
+    if expression.is_symbolic():
+        return
+    symbols = stack(ca.symvar(expression))
+    function = ca.Function("probe", [symbols], [expression])
+    # Reading the graph is slow, and needless when a trial value comes out as a number.
+    if not np.isnan(run(function, np.full(symbols.numel(), 0.7))[0]).any():
+        return
+    for k in range(function.n_instructions()):
+        if function.instruction_id(k) == ca.OP_CONST and np.isnan(function.instruction_constant(k)):
+            raise not_a_number(where)
