@@ -1,0 +1,1 @@
+"""One mesh, one nonlinear program: Radau collocation, sparse assembly and IPOPT."""

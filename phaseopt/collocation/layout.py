@@ -1,0 +1,134 @@
+"""The rows and columns of the nonlinear program for one model on one set of grids.
+
+The vector of all values holds z, then each stage's inner states, its controls and its node fractions,
+then the parameters. Row 0 is the cost. With T the duration and h an interval's share of it, the defects
+are (h/2) T f - D X = 0.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from phaseopt.collocation.assembly import Block, Entries, System, joined
+from phaseopt.collocation.kernels import (
+    conditions_kernel,
+    cost_kernel,
+    dynamics_kernel,
+    integrand_kernel,
+    running_weights,
+)
+from phaseopt.collocation.mesh import Grid
+from phaseopt.model.frozen import Model, Stage
+from phaseopt.model.numeric import Array, Index, Mask
+from phaseopt.model.relations import Box
+from phaseopt.pontryagin.idle import idle_controls
+
+
+@dataclass(frozen=True)
+class StageLayout:
+    """Positions of a stage's values and rows, by node. A limit that has no row at a node has -1."""
+
+    stage: Stage
+    grid: Grid
+    box: Box
+    idle: Mask
+    states: Index
+    controls: Index
+    fractions: Index
+    defects: Index
+    limits: Index
+
+
+class Layout:
+    """The owner of every position. `lower` and `upper` bound the values; equal bounds fix one."""
+
+    def __init__(self, model: Model, grids: Sequence[Grid]) -> None:
+        self.model = model
+        self._bounds: list[tuple[Array, Array]] = []
+        self._equalities: list[Mask] = []
+        self.size = self.count = 0
+        self._linear: list[Entries] = []
+        self._blocks: list[Block] = []
+        self._add_rows(np.ones(1, dtype=bool), True)
+        self.z = self._add_values(model.box.lower, model.box.upper, model.box.lower.shape)
+        self.parameters = self._add_values(model.p, model.p, model.p.shape)
+        self._add_boundary()
+        self.stages = [self._add_stage(stage, grid) for stage, grid in zip(model.stages, grids, strict=True)]
+        self.lower, self.upper = (np.concatenate(side) for side in zip(*self._bounds, strict=True))
+        self.lower[self.running] = self.upper[self.running] = 0.0
+        self.held_still = np.concatenate([part.controls[:, part.idle].ravel() for part in self.stages])
+        movable = self.lower < self.upper
+        movable[self.held_still] = False
+        self.free = np.flatnonzero(movable)
+        self.equality = np.concatenate(self._equalities)
+        self.system = System(self.count, joined(self._linear), self._blocks)
+
+    def _add_values(self, lower: Array, upper: Array, shape: tuple[int, ...]) -> Index:
+        positions = self.size + np.arange(int(np.prod(shape))).reshape(shape)
+        self._bounds.append((np.broadcast_to(lower, shape).ravel(), np.broadcast_to(upper, shape).ravel()))
+        self.size += positions.size
+        return positions
+
+    def _add_rows(self, wanted: Mask, equality: Mask | bool) -> Index:
+        rows = np.full(wanted.shape, -1)
+        rows[wanted] = self.count + np.arange(wanted.sum())
+        self._equalities.append(np.broadcast_to(equality, wanted.shape)[wanted])
+        self.count += int(wanted.sum())
+        return rows
+
+    def _add_boundary(self) -> None:
+        model, boundary = self.model, self.model.boundary
+        inputs = np.concatenate([self.z, self.parameters])[None]
+        self._blocks.append(Block(boundary.derive(cost_kernel), inputs, np.zeros((1, 1), dtype=int), np.ones((1, 1))))
+        general = model.imposed & (model.conditions.affine(model.p).column < 0)
+        self.conditions = self._add_rows(general, model.conditions.equality)
+        if general.any():
+            kernel = boundary.derive(conditions_kernel, *np.flatnonzero(general).tolist())
+            self._blocks.append(Block(kernel, inputs, self.conditions[general][None], np.ones((1, general.sum()))))
+        # An integral that is only a term of the cost goes straight into row 0. Any other is an unknown.
+        integrals = np.unique(np.concatenate([stage.integrals for stage in model.stages]))
+        self.integral_rows, self.integral_factors = np.full(len(self.z), -1), np.ones(len(self.z))
+        self.running = integrals
+        if len(integrals):
+            running, weights = boundary.derive(running_weights, *integrals.tolist())
+            self.running, unknown = integrals[running], integrals[~running]
+            self.integral_rows[integrals] = np.maximum(self._add_rows(~running, True), 0)
+            self.integral_factors[self.running] = model.constant(weights)
+            self._linear.append(Entries(self.integral_rows[unknown], unknown, -np.ones(len(unknown))))
+
+    def _add_stage(self, stage: Stage, grid: Grid) -> StageLayout:
+        d, n, p = stage.dynamics, grid.size, self.model.p
+        box, idle, nx, ny = stage.box(p), idle_controls(stage, p), d.nx, d.nx + d.nu
+        inner = self._add_values(box.lower[:nx], box.upper[:nx], (n - 1, nx))
+        states = np.vstack([stage.initial, inner, stage.final])
+        controls = self._add_values(box.lower[nx:ny], box.upper[nx:ny], (n, d.nu))
+        fractions = self._add_values(grid.points[:-1], grid.points[:-1], (n,))
+        shared = np.concatenate([[stage.start, stage.end], stage.statics])
+        inputs = np.column_stack(
+            [states[:-1], controls, np.tile(shared, (n, 1)), fractions, np.tile(self.parameters, (n, 1))]
+        )
+        general = d.limits.affine(p).column < 0
+        still = box.lower == box.upper
+        still[nx:ny] |= idle
+        live = np.array([not still[uses].all() for uses in d.limits.uses], dtype=bool)
+        wanted = np.tile(general & stage.imposed & live, (n, 1))
+        # At the first node, a boundary condition stands in for each state constraint.
+        wanted[0] &= ~d.state_limits
+        defects = self._add_rows(np.ones((n, nx), dtype=bool), True)
+        limits = self._add_rows(wanted, stage.equality)
+        factors = np.column_stack([np.repeat(grid.half_widths[:, None], nx, axis=1), np.ones((n, general.sum()))])
+        kernel = d.derive(dynamics_kernel, *np.flatnonzero(general).tolist())
+        self._blocks.append(Block(kernel, inputs, np.column_stack([defects, limits[:, general]]), factors))
+        if len(stage.integrals):
+            rows = np.tile(self.integral_rows[stage.integrals], (n, 1))
+            factors = np.outer(grid.quadrature, self.integral_factors[stage.integrals])
+            self._blocks.append(Block(d.derive(integrand_kernel), inputs, rows, factors))
+        for group in grid.groups:
+            slopes = -group.rule.differentiation[:, :, None]
+            self._linear.append(Entries(defects[group.nodes][:, :, None], states[group.points][:, None], slopes))
+            for control, drop in stage.tied:
+                top = group.rule.fit[max(len(group.rule.nodes) - drop, 1) :]
+                rows = self._add_rows(np.ones((len(group.intervals), len(top)), dtype=bool), True)
+                self._linear.append(Entries(rows[:, :, None], controls[group.nodes, control][:, None], top))
+        return StageLayout(stage, grid, box, idle, states, controls, fractions, defects, limits)

@@ -1,0 +1,44 @@
+"""The Legendre-Gauss-Radau rule on [-1, 1]: its nodes include -1 and leave out +1."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from phaseopt.model.numeric import Array
+from phaseopt.solution.polynomials import basis
+
+
+@dataclass(frozen=True)
+class RadauRule:
+    """A state is given at the nodes and at +1; everything else at the nodes alone.
+
+    `differentiation` takes a state's values to its derivative at the nodes. `fit_state` and `fit` take
+    values to Legendre coefficients, and `fit_integral` to those of the integral from +1.
+    """
+
+    nodes: Array
+    weights: Array
+    differentiation: Array
+    fit_state: Array
+    fit: Array
+    fit_integral: Array
+
+
+@cache
+def radau(degree: int) -> RadauRule:
+    """The rule with `degree` nodes, the roots of P(degree - 1) + P(degree)."""
+    series = np.append(np.zeros(degree - 1), [1.0, 1.0])
+    nodes = np.sort(legendre.legroots(series).real)
+    nodes -= legendre.legval(nodes, series) / legendre.legval(nodes, legendre.legder(series))
+    nodes[0] = -1.0
+    values = basis(nodes, degree)
+    fit, fit_state = np.linalg.inv(values), np.linalg.inv(basis(np.append(nodes, 1.0), degree + 1))
+    weights = (1 - nodes) / (degree * values[:, -1]) ** 2
+    return RadauRule(nodes, weights, values @ legendre.legder(fit_state), fit_state, fit, legendre.legint(fit, lbnd=1))
+
+
+def end_costate(rule: RadauRule, duals: Array) -> Array:
+    """Costate at the interval's uncollocated end: λ(+1) = Σᵢ D[i, -1] Λᵢ."""
+    return rule.differentiation[:, -1] @ duals

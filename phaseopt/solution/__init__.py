@@ -1,0 +1,1 @@
+"""Trajectories and their multipliers as piecewise polynomials. Knows no solver."""
