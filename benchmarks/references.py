@@ -74,8 +74,7 @@ REFERENCES = {
     ),
     "greatest_range": Reference(
         6.801971591638222,
-        "Closed form of Lawden (1963), section 2.2: f T² ((f/g) cot θ - ½ cos θ), where "
-        "sin³θ + (f/g) cos 2θ = 0.",
+        "Closed form of Lawden (1963), section 2.2: f T² ((f/g) cot θ - ½ cos θ), where sin³θ + (f/g) cos 2θ = 0.",
     ),
     "flat_earth_launch": Reference(
         178.683555389305,
@@ -114,8 +113,7 @@ REFERENCES = {
     ),
     "free_flying_robot": Reference(
         7.910154646,
-        "Betts's SOS, via pycollo's tests, which have 7.9101902 for GPOPS-II. Independent collocation gives "
-        "7.910152.",
+        "Betts's SOS, via pycollo's tests, which have 7.9101902 for GPOPS-II. Independent collocation gives 7.910152.",
         tolerance=1e-5,
     ),
     "time_to_climb": Reference(

@@ -90,9 +90,7 @@ def run_all(names: Sequence[str]) -> list[Result]:
     """Run the problems in turn, with a progress bar on standard error if that is a terminal."""
     columns = TextColumn("{task.description:20}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     results = []
-    with Progress(
-        *columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
-    ) as progress:
+    with Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
         task = progress.add_task("", total=len(names))
         for name in names:
             progress.update(task, description=name)

@@ -1,0 +1,32 @@
+"""Optimal trajectories on graphs of phases, with evidence that they are optimal."""
+
+from phaseopt.certificate.certificate import Certificate
+from phaseopt.certificate.check import Check
+from phaseopt.certificate.verify import verify
+from phaseopt.collocation.mesh import Mesh
+from phaseopt.model.errors import ModelError
+from phaseopt.model.phase import Phase
+from phaseopt.model.problem import Problem
+from phaseopt.model.table import table
+from phaseopt.model.values import free, ramp
+from phaseopt.solution.arc import Arc
+from phaseopt.solution.solution import Solution
+from phaseopt.solver.diagnosis import SolveError
+from phaseopt.solver.solve import solve
+
+__all__ = [
+    "Arc",
+    "Certificate",
+    "Check",
+    "Mesh",
+    "ModelError",
+    "Phase",
+    "Problem",
+    "Solution",
+    "SolveError",
+    "free",
+    "ramp",
+    "solve",
+    "table",
+    "verify",
+]

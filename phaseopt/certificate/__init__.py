@@ -1,0 +1,1 @@
+"""Evidence that a solution is optimal, gathered without the solver that produced it."""

@@ -1,0 +1,197 @@
+"""A first solution from the user's guess, by whatever general means it takes."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from phaseopt.collocation.ipopt import Run
+from phaseopt.collocation.mesh import Grid
+from phaseopt.model.frozen import Stage
+from phaseopt.model.numeric import largest
+from phaseopt.pontryagin.angles import turning_limits
+from phaseopt.pontryagin.hamiltonian import hamiltonian_of
+from phaseopt.solution.polynomials import gauss, gauss_fit
+from phaseopt.solution.scales import infer_scales
+from phaseopt.solver.activity import PRESSED
+from phaseopt.solver.diagnosis import is_infeasible, is_unbounded
+from phaseopt.solver.feasibility import nearest_miss
+from phaseopt.solver.guess import Guess
+from phaseopt.solver.plan import Plan, Segment
+from phaseopt.solver.session import Attempt, Session, rescaled
+
+FIRST_INTERVALS, FIRST_DEGREE, MOST_FIRST_INTERVALS = 8, 4, 256
+# The first mesh follows the guess, and the rates along it, to this fraction of their range on average.
+RESOLVED = 0.01
+# An optimum with a larger error may owe its existence to the mesh.
+SPURIOUS = 0.3
+COLD_ITERATIONS = 300
+ADAPTIVE = {"mu_strategy": "adaptive"}
+
+
+class FirstSolves:
+    """Iterates over solved first attempts, the cheapest way first. `failures` collects the others."""
+
+    def __init__(self, session: Session, guess: Guess) -> None:
+        self.session, self.guess = session, guess
+        self.failures: list[Attempt] = []
+
+    def __iter__(self) -> Iterator[Attempt]:
+        doubtful: list[Attempt] = []
+        for way in self._ways():
+            attempt = way()
+            if attempt is not None and attempt.outcome.solved:
+                attempt = self._settled(attempt)
+            if attempt is None:
+                continue
+            if not attempt.outcome.solved:
+                self.failures.append(attempt)
+                continue
+            # A boundary layer looks spurious on any even mesh, so one second opinion is enough.
+            doubtful.append(attempt)
+            if attempt.mesh_error < SPURIOUS or len(doubtful) > 1 or not self.session.settings.refine:
+                yield min(doubtful, key=lambda found: found.mesh_error)
+                doubtful.clear()
+        yield from doubtful
+
+    def _ways(self) -> Iterator[Callable[[], Attempt | None]]:
+        """Each remedy, if the failures so far suggest it."""
+        guess, failures, cold = self.guess, self.failures, self._cold
+
+        def any_failure(test: Callable[[Attempt], bool]) -> bool:
+            return any(test(failure) for failure in failures)
+
+        if guess.earlier is not None:
+            yield lambda: cold(guess, soft=False, run=Run(self.session.tolerance, 100, barrier=1e-3))
+        yield lambda: cold(guess)
+        if any_failure(lambda failure: failure.outcome.status == "Invalid_Number_Detected"):
+            yield lambda: cold(guess, nudge=0.2)
+            if failures[-1].outcome.status == "Invalid_Number_Detected" and len(failures) > 1:
+                return
+        if not failures:
+            yield lambda: cold(guess, finer=2.5)
+        if any_failure(is_infeasible) and guess.open_durations:
+            for stretch in (3, 10):
+                yield lambda: cold(Guess(guess.model, guess.earlier, stretch))  # noqa: B023
+        if not all(map(is_infeasible, failures)) or not failures:
+            yield lambda: cold(guess, finer=2, smooth=True)
+        yield lambda: cold(
+            guess, finer=2, soft=False, run=Run(self.session.tolerance, COLD_ITERATIONS, options=ADAPTIVE)
+        )
+        if failures and not all(map(is_unbounded, failures)):
+            yield self._from_feasible
+            if guess.open_durations:
+                yield lambda: cold(Guess(guess.model, guess.earlier, 0.25))
+        if not all(is_infeasible(failure) or is_unbounded(failure) for failure in failures):
+            yield self._from_iterate
+            yield lambda: cold(guess, finer=5, smooth=True, nudge=0.02)
+
+    def _cold(
+        self,
+        guess: Guess,
+        finer: float = 1,
+        soft: bool = True,
+        smooth: bool = False,
+        nudge: float = 0.0,
+        run: Run | None = None,
+    ) -> Attempt:
+        """Mend the guess with a soft run, then solve. `smooth` lowers the degree of the controls."""
+        session = self.session
+        plan = self.plan(guess, finer, smooth)
+        grids = [arcs[0].grid for arcs in plan]
+        stages = tuple(replace(stage, tied=arcs[0].tied) for stage, arcs in zip(guess.model.stages, plan, strict=True))
+        model, start = replace(guess.model, stages=stages), guess.start(grids)
+        scales = infer_scales(model, start.z, start.points)
+        if soft:
+            mended = session.run(
+                "mend the guess", plan, model, grids, start, scales, Run(0.1, 100, nudge=nudge, soft=True)
+            )
+            if mended.outcome.status == "Invalid_Number_Detected":
+                return mended
+            if mended.outcome.solved:
+                points = [t.at_fractions(t.nodes, raw=True) for t in mended.record.trajectories]
+                start = replace(start, z=mended.record.z, points=points, multipliers=mended.record.multipliers)
+                run, nudge = Run(session.tolerance, COLD_ITERATIONS, barrier=1e-2), 0.0
+        run = replace(run or Run(session.tolerance, COLD_ITERATIONS), nudge=nudge)
+        return session.polished("first mesh", session.run("first mesh", plan, model, grids, start, scales, run))
+
+    def plan(self, guess: Guess, finer: float = 1, smooth: bool = False) -> Plan:
+        """One arc for each phase, on the user's mesh or on one that resolves the guess."""
+        settings, stages = self.session.settings, guess.model.stages
+        counts = [
+            0 if grid else round(finer * _intervals(guess, stage))
+            for stage, grid in zip(stages, settings.grids, strict=True)
+        ]
+        room = (settings.max_nodes - sum(grid.size for grid in settings.grids if grid)) / max(
+            FIRST_DEGREE * sum(counts), 1
+        )
+        plan = []
+        for stage, grid, count in zip(stages, settings.grids, counts, strict=True):
+            nodes = max(int(min(room, 1) * count * FIRST_DEGREE), 1)
+            grid = grid or Grid.even(max(nodes // FIRST_DEGREE, 1), min(nodes, FIRST_DEGREE))
+            d = stage.dynamics
+            loose = np.flatnonzero(~d.limit_controls[d.limits.equality].any(axis=0)).tolist()
+            plan.append((Segment(0.0, 1.0, grid, tied=tuple((j, 1) for j in loose if smooth and settings.refine)),))
+        return tuple(plan)
+
+    def _from_feasible(self) -> Attempt | None:
+        """Meet the end conditions first, with no regard for the cost."""
+        miss = nearest_miss(self.session, self.plan(self.guess), self.guess)
+        if miss is None or not miss.reached:
+            return None
+        return self._cold(
+            Guess(self.guess.model, miss.record),
+            soft=False,
+            run=Run(self.session.tolerance, COLD_ITERATIONS, barrier=1e-2),
+        )
+
+    def _from_iterate(self) -> Attempt | None:
+        """Go on from the most nearly feasible failure, scaled by its own sizes."""
+        if not self.failures:
+            return None
+        failure = min(self.failures, key=lambda attempt: attempt.outcome.violations.max())
+        if not np.isfinite(failure.outcome.violations).all():
+            return None
+        source = replace(failure.record, scales=rescaled(failure.record))
+        run = Run(self.session.tolerance, 3 * COLD_ITERATIONS, options=ADAPTIVE)
+        return self.session.polished("rescale", self.session.solve("rescale", failure.plan, source, run))
+
+    def _settled(self, attempt: Attempt) -> Attempt:
+        """Leave a saddle point, and the bounds of angles that may make a whole turn."""
+        session = self.session
+        if not attempt.outcome.curved:
+            other = session.solve(
+                "test for a saddle", attempt.plan, attempt.record, Run(session.tolerance, 100, barrier=1e-4, nudge=0.01)
+            )
+            lower = other.record.cost < attempt.record.cost - 1e-6 * attempt.record.scales.cost
+            if is_unbounded(other) or (other.outcome.solved and lower):
+                attempt = other
+        if attempt.outcome.solved and _at_turning_limit(attempt):
+            other = session.solve(
+                "free the angles", attempt.plan, attempt.record, Run(session.tolerance, 200, barrier=1e-3)
+            )
+            attempt = other if other.outcome.solved else attempt
+        return attempt
+
+
+def _at_turning_limit(attempt: Attempt) -> bool:
+    for stage, trajectory, yardsticks in attempt.record.phases:
+        turning = turning_limits(stage.dynamics, trajectory.p, trajectory.periods)
+        if largest((trajectory.between.multipliers / yardsticks.multipliers)[..., turning]) > PRESSED:
+            return True
+    return False
+
+
+def _intervals(guess: Guess, stage: Stage) -> int:
+    """Enough intervals to follow a guess that winds, as one of many revolutions does."""
+    count, points = FIRST_INTERVALS, FIRST_DEGREE + 2
+    while count < MOST_FIRST_INTERVALS:
+        fractions = (np.arange(count)[:, None] + (gauss(points)[0] + 1) / 2) / count
+        point = guess.point(stage, fractions.ravel())
+        tracks = np.hstack([point.x, hamiltonian_of(stage.dynamics).values(point).rates])
+        tracks = np.nan_to_num(tracks / largest(tracks, axis=0), posinf=0, neginf=0).reshape(count, points, -1)
+        tails = np.abs(gauss_fit(points) @ tracks)[:, FIRST_DEGREE:].sum(axis=1)
+        if np.median(tails, axis=0).max(initial=0) < RESOLVED:
+            break
+        count *= 2
+    return count

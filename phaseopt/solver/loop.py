@@ -1,0 +1,169 @@
+"""From a first solution to an accurate one: find the arcs, refine, and look again if the arcs were wrong."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from phaseopt.collocation.ipopt import Run
+from phaseopt.collocation.mesh import Grid
+from phaseopt.model.errors import ModelError
+from phaseopt.solution.record import Record
+from phaseopt.solver.activity import activities
+from phaseopt.solver.plan import Plan, Segment, intervals_of, is_split, moved, node_count, whole, without_vanished
+from phaseopt.solver.refine import LOWEST_DEGREE, features, refined
+from phaseopt.solver.session import Attempt, Session
+from phaseopt.solver.survey import SINGULAR_DROP, read_arcs, survey_segment
+
+MOST_ROUNDS, MOST_SURVEYS = 25, 5
+# Refinement has stalled when this many rounds in a row fail to halve the least error so far.
+PATIENCE = 4
+# Above this error, the pattern of active limits means little.
+READABLE = 0.2
+# A fault counts once it stands this far above the mesh error, which could otherwise explain it.
+CLEAR = 3.0
+# Each survey after a misread one has this many times the intervals.
+FINER = 2.3
+# A misplaced junction causes errors up to this many times its own in the intervals beside it.
+SPILL = 30.0
+
+
+class Loop:
+    """`best` is the most accurate solve so far. `failure` is a finer plain mesh that IPOPT could not solve."""
+
+    def __init__(self, session: Session, first: Attempt) -> None:
+        self.session, self.tol = session, session.settings.tol
+        self.best, self.out_of_nodes = first, False
+        self.failure: Attempt | None = None
+
+    @property
+    def reason(self) -> str:
+        """Why `best` is no better."""
+        if self.out_of_nodes:
+            return f"the next mesh would pass max_nodes={self.session.settings.max_nodes}"
+        return "refinement stalled" if self.failure is None else "IPOPT failed on a finer mesh"
+
+    def converge(self) -> Attempt:
+        """The first solve that meets the tolerance, or else the best."""
+        attempt = self._refine(self.best, until_arcs=not is_split(self.best.plan))
+        if is_split(attempt.plan) and attempt.error <= self.tol:
+            return attempt
+        if is_split(attempt.plan) or _has_arcs(attempt):
+            if (found := self._discover(attempt)) is not None:
+                return found
+            if is_split(attempt.plan):
+                plan = whole([Grid(t.fractions, t.degrees) for t in attempt.record.trajectories])
+                attempt = self._solve("refine", plan, attempt.record, 1.0) or attempt
+            self._refine(attempt)
+        return self.best
+
+    def _discover(self, source: Attempt) -> Attempt | None:
+        """Survey, solve the arcs, and survey again around whatever shows them to be wrong."""
+        density = 1.0
+        for _ in range(MOST_SURVEYS):
+            survey = self._survey(source, density)
+            if survey is None:
+                return None
+            attempt = self._solve("arcs", _read(survey, source), survey.record, 1e-2)
+            if attempt is not None:
+                attempt = self._refine(attempt)
+                if attempt.error <= self.tol:
+                    return attempt
+            if attempt is not None and CLEAR * attempt.mesh_error < attempt.fault < READABLE:
+                source = attempt
+            else:
+                density *= FINER
+        return None
+
+    def _survey(self, source: Attempt, density: float) -> Attempt | None:
+        plan = []
+        for activity, faults, trajectory in zip(
+            activities(source.record), source.faults, source.record.trajectories, strict=True
+        ):
+            troubled = faults > max(self.tol, source.mesh_error)
+            if activity is not None and (activity.has_arcs or troubled.any()):
+                plan.append((survey_segment(activity, troubled, density),))
+            else:
+                plan.append((Segment(0.0, 1.0, Grid(trajectory.fractions, trajectory.degrees)),))
+        return self._solve("survey", tuple(plan), source.record, 1.0)
+
+    def _refine(self, attempt: Attempt, until_arcs: bool = False) -> Attempt:
+        """Refine until the tolerance is met, the arcs prove wrong, or there is no more to gain."""
+        least, idle = np.inf, 0
+        for turn in range(MOST_ROUNDS):
+            shorter = tuple(without_vanished(arcs) for arcs in attempt.plan)
+            if sum(map(len, shorter)) < sum(map(len, attempt.plan)):
+                plan = shorter
+            elif (
+                attempt.error <= self.tol
+                or attempt.fault > max(self.tol, CLEAR * attempt.mesh_error)
+                or (until_arcs and attempt.mesh_error < READABLE and _has_arcs(attempt))
+            ):
+                break
+            else:
+                least, idle = (attempt.mesh_error, 0) if attempt.mesh_error < least / 2 else (least, idle + 1)
+                if idle >= PATIENCE:
+                    break
+                plan = _next_plan(attempt, self.tol, merge=turn < MOST_ROUNDS // 2 and not idle)
+            following = self._solve("refine", plan, attempt.record, attempt.mesh_error)
+            if following is None:
+                break
+            attempt = following
+        return attempt
+
+    def _solve(self, purpose: str, plan: Plan, source: Record, error: float) -> Attempt | None:
+        """Solve from the source's multipliers, then with a larger barrier, then without them."""
+        session, plain = self.session, purpose == "refine" and not is_split(plan)
+        if node_count(plan) > session.settings.max_nodes:
+            self.out_of_nodes |= purpose == "refine"
+            return None
+        runs = [Run(session.tolerance, 100, barrier=float(np.clip(1e-3 * error, session.tolerance, 1e-3)))]
+        if not is_split(plan):
+            runs += [Run(session.tolerance, 200, barrier=1e-2, options={"mu_strategy": "adaptive"})]
+        if plain:
+            runs += [Run(10 * session.tolerance, 300)]
+        for run in runs:
+            try:
+                attempt = session.polished(purpose, session.solve(purpose, plan, source, run))
+            except ModelError:
+                # These arcs contradict the boundary conditions.
+                return None
+            if attempt.outcome.solved:
+                if purpose != "survey" and (attempt.error <= self.tol or attempt.error < self.best.error):
+                    self.best = attempt
+                return attempt
+        self.failure = attempt if plain else self.failure
+        return None
+
+
+def _has_arcs(attempt: Attempt) -> bool:
+    return any(activity is not None and activity.has_arcs for activity in activities(attempt.record))
+
+
+def _read(survey: Attempt, base: Attempt) -> Plan:
+    return tuple(
+        read_arcs(activity, trajectory)
+        if activity is not None and activity.has_arcs
+        else (Segment(0.0, 1.0, Grid(trajectory.fractions, trajectory.degrees)),)
+        for activity, trajectory in zip(activities(survey.record), base.record.trajectories, strict=True)
+    )
+
+
+def _next_plan(attempt: Attempt, tol: float, merge: bool) -> Plan:
+    plan, worst = [], max(float(errors.max()) for errors in attempt.errors)
+    misplaced = max(error for _, error in attempt.junctions)
+    if misplaced > max(tol, worst / SPILL):
+        return tuple(moved(arcs, knots) for arcs, (knots, _) in zip(attempt.plan, attempt.junctions, strict=True))
+    # When the intervals pass and the ends do not, the intervals are held to more.
+    tol = tol if attempt.mesh_error > tol else worst / 10
+    for arcs, errors, (knots, _), (_, trajectory, yardsticks) in zip(
+        attempt.plan, attempt.errors, attempt.junctions, attempt.record.phases, strict=True
+    ):
+        coefficients, segments = features(trajectory, yardsticks), []
+        for segment, own in zip(moved(arcs, knots), intervals_of(arcs), strict=True):
+            lowest = LOWEST_DEGREE + SINGULAR_DROP * bool(segment.tied)
+            grid = refined(
+                segment.grid, errors[own], coefficients[own], tol, worst, lowest, merge and not yardsticks.collapsed
+            )
+            segments.append(replace(segment, grid=grid))
+        plan.append(tuple(segments))
+    return tuple(plan)

@@ -1,0 +1,88 @@
+"""How each phase is cut into arcs, and the mesh on each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phaseopt.collocation.mesh import Grid
+from phaseopt.model.numeric import Array
+
+# An arc that the solver shrinks below this fraction of its phase is gone.
+VANISHED = 1e-8
+
+
+@dataclass(frozen=True)
+class Segment:
+    """One arc, between two fractions of its phase.
+
+    The `held` limits are met all along it. The `implied` ones are left out, as they should hold by
+    themselves. `tied` is as in `Stage`. The arc begins at a `switch`, where a control jumps and the time is an
+    unknown, or else at a junction that the solver places, where the limits in `touches` are met for an
+    instant. `seed`, where it is not NaN, is a better first value for each control than interpolation gives.
+    """
+
+    start: float
+    end: float
+    grid: Grid
+    held: frozenset[int] = frozenset()
+    implied: frozenset[int] = frozenset()
+    tied: tuple[tuple[int, int], ...] = ()
+    switch: bool = True
+    touches: frozenset[int] = frozenset()
+    seed: Array | None = None
+
+    def fractions(self, local: Array) -> Array:
+        """Fractions of the arc as fractions of the phase."""
+        return np.where(local == 1, self.end, self.start + local * (self.end - self.start))
+
+
+Arcs = tuple[Segment, ...]
+Plan = tuple[Arcs, ...]
+
+
+def whole(grids: Sequence[Grid]) -> Plan:
+    """Every phase as one arc."""
+    return tuple((Segment(0.0, 1.0, grid),) for grid in grids)
+
+
+def is_split(plan: Plan) -> bool:
+    """Whether the plan assumes anything about which limits are met."""
+    return any(len(arcs) > 1 or arcs[0].held or arcs[0].implied for arcs in plan)
+
+
+def node_count(plan: Plan) -> int:
+    """The collocation nodes of all phases."""
+    return sum(segment.grid.size for arcs in plan for segment in arcs)
+
+
+def intervals_of(arcs: Arcs) -> list[slice]:
+    """Each arc's part of the intervals of its phase."""
+    edges = np.cumsum([0] + [len(segment.grid.degrees) for segment in arcs]).tolist()
+    return [slice(first, last) for first, last in zip(edges[:-1], edges[1:], strict=True)]
+
+
+def moved(arcs: Arcs, knots: Sequence[float]) -> Arcs:
+    """The same arcs between new fractions."""
+    return tuple(replace(segment, start=knots[k], end=knots[k + 1], seed=None) for k, segment in enumerate(arcs))
+
+
+def without_vanished(arcs: Arcs) -> Arcs:
+    """The arcs that still have a length, with neighbours that are now alike joined."""
+    kept: list[Segment] = []
+    switch = False
+    for segment in arcs:
+        if segment.end - segment.start < VANISHED:
+            switch |= segment.switch
+        elif kept and (kept[-1].held, kept[-1].tied) == (segment.held, segment.tied) and not segment.touches:
+            before = kept.pop()
+            breaks = np.append(before.fractions(before.grid.breaks[:-1]), segment.fractions(segment.grid.breaks))
+            grid = Grid(
+                (breaks - breaks[0]) / (breaks[-1] - breaks[0]), np.append(before.grid.degrees, segment.grid.degrees)
+            )
+            kept.append(replace(before, end=segment.end, grid=grid))
+            switch = False
+        else:
+            kept.append(replace(segment, start=kept[-1].end if kept else 0.0, switch=switch or segment.switch))
+            switch = False
+    return (*kept[:-1], replace(kept[-1], end=1.0))

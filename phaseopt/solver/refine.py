@@ -1,0 +1,84 @@
+"""A better grid from the errors on this one: raise degrees, split intervals, and merge them again.
+
+On a smooth interval the error falls like a ρ^-degree, where a is how much the solution varies there.
+That gives ρ, and with it the degree that would meet the target. Cutting the interval in m multiplies
+ρ by about m.
+"""
+
+import numpy as np
+
+from phaseopt.collocation.mesh import Grid
+from phaseopt.model.numeric import TINY, Array
+from phaseopt.solution.polynomials import basis, gauss
+from phaseopt.solution.record import Yardsticks
+from phaseopt.solution.trajectory import Trajectory
+
+LOWEST_DEGREE, SPLIT_DEGREE, HIGHEST_DEGREE = 4, 8, 11
+MOST_PIECES = 5
+# Aim this far below the tolerance, since one more solve costs more than a few more nodes.
+AIM = 0.2
+# While the worst error is large, it pollutes the whole phase: go no further than this below it.
+REACH = 1e-5
+# Merge two intervals when one polynomial matches both to this fraction of the tolerance.
+MERGE = 0.01
+# Narrower intervals, as a fraction of the stage, drown in rounding.
+NARROWEST = 1e-9
+
+
+def features(trajectory: Trajectory, yardsticks: Yardsticks) -> Array:
+    """The coefficients of the states, controls and costates, each relative to its yardstick."""
+    parts = trajectory.states / yardsticks.states, trajectory.controls / yardsticks.controls
+    return np.concatenate([*parts, trajectory.costates / yardsticks.costates], axis=-1)
+
+
+def refined(grid: Grid, errors: Array, coefficients: Array, tol: float, worst: float, lowest: int, merge: bool) -> Grid:
+    """The next grid. `coefficients` are the `features` of this grid's intervals."""
+    target = max(AIM * tol, REACH * min(worst, 1.0) if worst > 1e-2 else 0.0)
+    variation = np.abs(coefficients[:, 1:]).sum(axis=1).max(axis=1, initial=TINY)
+    breaks, degrees, k = [0.0], [], 0
+    while k < len(errors):
+        left, right, degree = grid.breaks[k], grid.breaks[k + 1], int(grid.degrees[k])
+        pieces = 1
+        if errors[k] > target / AIM * 0.7:
+            pieces, degree = _raised_or_split(degree, errors[k], variation[k], target, lowest)
+            pieces = min(pieces, max(int((right - left) / NARROWEST), 1))
+        elif merge:
+            last = k
+            while last + 1 < len(errors) and errors[last + 1] < target:
+                joint = _joint_degree(grid, coefficients, k, last + 1, MERGE * tol, lowest)
+                if joint is None:
+                    break
+                last, degree = last + 1, joint
+            k, right = last, grid.breaks[last + 1]
+        breaks += np.linspace(left, right, pieces + 1)[1:].tolist()
+        degrees += [degree] * pieces
+        k += 1
+    return Grid(np.array(breaks), np.array(degrees))
+
+
+def _raised_or_split(degree: int, error: float, variation: float, target: float, lowest: int) -> tuple[int, int]:
+    amplitude = max(variation, error)
+    rate = np.log(amplitude / error) / degree
+
+    def needed(pieces: int) -> float:
+        return float(np.log(amplitude / target) / max(rate + np.log(pieces), TINY))
+
+    if max(needed(1), degree + 1) <= HIGHEST_DEGREE:
+        return 1, max(int(np.ceil(needed(1))), degree + 1)
+    pieces = next((m for m in range(2, MOST_PIECES) if needed(m) <= SPLIT_DEGREE), MOST_PIECES)
+    if needed(pieces) > HIGHEST_DEGREE:
+        return pieces, lowest + 1
+    return pieces, int(np.clip(np.ceil(needed(pieces)), lowest, SPLIT_DEGREE))
+
+
+def _joint_degree(grid: Grid, coefficients: Array, first: int, last: int, target: float, lowest: int) -> int | None:
+    """The degree of one interval that does the work of several, if it saves nodes."""
+    tau = gauss(HIGHEST_DEGREE + 1)[0]
+    edges = grid.breaks[first : last + 2]
+    where = edges[:-1, None] + np.outer(np.diff(edges), (tau + 1) / 2)
+    values = (basis(tau, coefficients.shape[1]) @ coefficients[first : last + 1]).reshape(where.size, -1)
+    frame = np.linalg.qr(basis(2 * (where.ravel() - edges[0]) / (edges[-1] - edges[0]) - 1, HIGHEST_DEGREE))[0]
+    for degree in range(lowest, min(HIGHEST_DEGREE + 1, grid.degrees[first : last + 1].sum())):
+        if np.abs(values - frame[:, :degree] @ (frame[:, :degree].T @ values)).max(initial=0) < target:
+            return degree
+    return None

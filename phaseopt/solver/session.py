@@ -1,0 +1,142 @@
+"""One call of `solve`: its budget, its count of work, and the latest and best results so far."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from phaseopt.collocation.ipopt import Outcome, Run, solve_mesh
+from phaseopt.collocation.mesh import Grid
+from phaseopt.collocation.start import Start
+from phaseopt.model.frozen import Model
+from phaseopt.model.numeric import Array
+from phaseopt.solution.record import Record
+from phaseopt.solution.residuals import balance
+from phaseopt.solution.scales import Scales, infer_scales
+from phaseopt.solver.error import CONTROL_ALLOWANCE, interval_errors
+from phaseopt.solver.junctions import faults, placed
+from phaseopt.solver.plan import Plan, node_count
+from phaseopt.solver.progress import Progress
+from phaseopt.solver.settings import Settings
+from phaseopt.solver.split import split
+from phaseopt.solver.stitch import stitch
+
+
+class Stopped(Exception):
+    """The time limit or Ctrl-C ended the solve. The text says which."""
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """One solve of one plan, in the user's phases. Errors and faults are on the scale of `tol`."""
+
+    plan: Plan
+    record: Record
+    outcome: Outcome
+
+    @cached_property
+    def errors(self) -> list[Array]:
+        """The error of each interval of each phase."""
+        return interval_errors(self.record)
+
+    @cached_property
+    def junctions(self) -> list[tuple[list[float], float]]:
+        """For each phase, better knots and the error of the present ones."""
+        return [placed(arcs, *phase[1:]) for arcs, phase in zip(self.plan, self.record.phases, strict=True)]
+
+    @cached_property
+    def faults(self) -> list[Array]:
+        """How wrong the arcs are in each interval of each phase that has arcs."""
+        return [
+            faults(trajectory, yardsticks)
+            if trajectory.held.any() or len(arcs) > 1
+            else np.zeros(len(trajectory.degrees))
+            for arcs, (_, trajectory, yardsticks) in zip(self.plan, self.record.phases, strict=True)
+        ]
+
+    @cached_property
+    def mesh_error(self) -> float:
+        """The greatest error that refinement can reduce."""
+        return max(*(float(errors.max()) for errors in self.errors), *(error for _, error in self.junctions))
+
+    @cached_property
+    def fault(self) -> float:
+        """The greatest fault."""
+        return max(float(found.max()) for found in self.faults)
+
+    @cached_property
+    def error(self) -> float:
+        """The estimate that the user sees. It covers the ends too, where IPOPT may have stopped short."""
+        ends = balance(self.record)
+        imbalance = np.nan_to_num(np.abs(ends.residuals) / ends.sizes, nan=0.0).max() / (3 * CONTROL_ALLOWANCE)
+        broken = np.where(self.record.model.conditions.equality, np.abs(ends.values), ends.values)
+        broken = np.nan_to_num(broken / ends.row_sizes(self.record.z_yardsticks))[ends.rows].max(initial=0)
+        return max(self.mesh_error, self.fault, float(imbalance), float(broken) / CONTROL_ALLOWANCE)
+
+
+class Session:
+    """Runs the solves of one model, and keeps the latest in case they are cut short."""
+
+    def __init__(self, model: Model, settings: Settings, progress: Progress, began: float) -> None:
+        self.model, self.settings, self._progress, self._began = model, settings, progress, began
+        self.iterations = 0
+        self.latest: Attempt | None = None
+        # IPOPT's residuals must not show in the error estimate.
+        self.tolerance = float(np.clip(1e-3 * settings.tol, 1e-13, 1e-8))
+
+    @property
+    def seconds(self) -> float:
+        """The time since `solve` was called."""
+        return time.perf_counter() - self._began
+
+    def solve(self, purpose: str, plan: Plan, source: Record, run: Run) -> Attempt:
+        """Solve a plan, starting from an earlier record of the same model."""
+        cut = split(plan, source)
+        return self.run(purpose, plan, cut.model, cut.grids, cut.start, source.scales, run)
+
+    def run(
+        self, purpose: str, plan: Plan, model: Model, grids: Sequence[Grid], start: Start, scales: Scales, run: Run
+    ) -> Attempt:
+        """Solve a model whose stages are the plan's arcs."""
+        self._progress.begin(f"{purpose}, {node_count(plan)} nodes")
+        run = replace(run, options={**run.options, **self.settings.ipopt})
+        outcome = solve_mesh(model, grids, start, scales, run, self._should_stop)
+        self.iterations += outcome.iterations
+        plan, record = stitch(self.model, plan, outcome.record)
+        result = outcome.status
+        if outcome.solved and not run.soft and model.boundary.cost is self.model.boundary.cost:
+            attempt = Attempt(plan, replace(record, scales=rescaled(record)), outcome)
+            result = f"objective {model.sense * record.cost:.10g}, error {attempt.mesh_error:.1e}"
+        else:
+            attempt = Attempt(plan, record, outcome)
+        self.latest = attempt
+        self._progress.end(outcome.iterations, result)
+        if self._progress.interrupted:
+            raise Stopped("it was interrupted")
+        if outcome.status == "User_Requested_Stop":
+            raise Stopped(f"time_limit={self.settings.time_limit:g} s ran out")
+        return attempt
+
+    def polished(self, purpose: str, attempt: Attempt) -> Attempt:
+        """The attempt, or if IPOPT stalled at a feasible point, that point to a looser tolerance.
+
+        Flat directions and redundant constraints can keep IPOPT from its last two digits.
+        """
+        if attempt.outcome.solved or not attempt.outcome.violations.max() < 1e2 * self.tolerance:
+            return attempt
+        again = self.solve(
+            purpose, attempt.plan, attempt.record, Run(1e2 * self.tolerance, 20, barrier=10 * self.tolerance)
+        )
+        return again if again.outcome.solved else attempt
+
+    def _should_stop(self) -> bool:
+        self._progress.step()
+        return self._progress.interrupted or self.seconds > self.settings.time_limit
+
+
+def rescaled(record: Record) -> Scales:
+    """The sizes that a record's own trajectories give."""
+    points = [trajectory.at_fractions(trajectory.nodes[:-1]) for trajectory in record.trajectories]
+    return infer_scales(record.model, record.z, points, record.scales)
