@@ -51,9 +51,9 @@ def best_idle_controls(stage: Stage, point: Point, idle: Mask, sizes: Array, per
     own = d.limit_controls[:, idle].any(axis=1) & ~d.limit_controls[:, ~idle].any(axis=1)
     general = np.flatnonzero(own & (d.limits.affine(p).column < 0))
     for _ in range(SWEEPS):
-        for row in general:
+        for row in general.tolist():
             trial = trial._replace(u=_down_the_gradient(d, trial, row))
-        for j in np.flatnonzero(idle & ~d.limit_controls[general].any(axis=0)):
+        for j in np.flatnonzero(idle & ~d.limit_controls[general].any(axis=0)).tolist():
             trial = trial._replace(u=_along_axis(d, trial, j, lower[j], upper[j], periods[j], sizes[j]))
     return np.where(idle, trial.u, point.u)
 

@@ -164,7 +164,7 @@ def _memories(slopes: Array, duration: float) -> Array:
     memories = np.zeros(len(slopes))
     for i, loop in enumerate(reach & reach.T):
         if not memories[i]:
-            memories[loop] = duration / max(duration * largest(np.linalg.eigvals(slopes[np.ix_(loop, loop)])), 1)
+            memories[loop] = duration / max(duration * float(largest(np.linalg.eigvals(slopes[np.ix_(loop, loop)]))), 1)
     return memories
 
 

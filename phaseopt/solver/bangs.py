@@ -120,7 +120,7 @@ def _without_ringing(group: Group, modes: list[Mode]) -> list[Mode]:
         row = list(members)
         if short and len(row) >= RINGING:
             first, last = row[0][1], row[-1][2]
-            modes[first : last + 1] = [group.mode(first, group.active[first : last + 1].all(axis=0))] * (
+            modes[first : last + 1] = [group.mode(first, np.asarray(group.active[first : last + 1].all(axis=0)))] * (
                 last - first + 1
             )
     return modes

@@ -27,6 +27,8 @@ ENDS = np.array([0.0, 1.0])
 class Guess:
     """A guess of z and of every phase. `stretch` multiplies the durations that nothing fixes."""
 
+    z: Array
+
     def __init__(self, model: Model, earlier: Record | None = None, stretch: float = 1.0) -> None:
         self.model, self.earlier = model, earlier
         self._donors = {t.dynamics.name: t for t in earlier.trajectories} if earlier else {}

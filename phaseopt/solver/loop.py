@@ -93,11 +93,7 @@ class Loop:
             shorter = tuple(without_vanished(arcs) for arcs in attempt.plan)
             if sum(map(len, shorter)) < sum(map(len, attempt.plan)):
                 plan = shorter
-            elif (
-                attempt.error <= self.tol
-                or attempt.fault > max(self.tol, CLEAR * attempt.mesh_error)
-                or (until_arcs and attempt.mesh_error < READABLE and _has_arcs(attempt))
-            ):
+            elif self._is_over(attempt, until_arcs):
                 break
             else:
                 least, idle = (attempt.mesh_error, 0) if attempt.mesh_error < least / 2 else (least, idle + 1)
@@ -109,6 +105,11 @@ class Loop:
                 break
             attempt = following
         return attempt
+
+    def _is_over(self, attempt: Attempt, until_arcs: bool) -> bool:
+        if attempt.error <= self.tol or attempt.fault > max(self.tol, CLEAR * attempt.mesh_error):
+            return True
+        return until_arcs and attempt.mesh_error < READABLE and _has_arcs(attempt)
 
     def _solve(self, purpose: str, plan: Plan, source: Record, error: float) -> Attempt | None:
         """Solve from the source's multipliers, then with a larger barrier, then without them."""

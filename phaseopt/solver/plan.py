@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -59,7 +60,7 @@ def node_count(plan: Plan) -> int:
 def intervals_of(arcs: Arcs) -> list[slice]:
     """Each arc's part of the intervals of its phase."""
     edges = np.cumsum([0] + [len(segment.grid.degrees) for segment in arcs]).tolist()
-    return [slice(first, last) for first, last in zip(edges[:-1], edges[1:], strict=True)]
+    return [slice(first, last) for first, last in pairwise(edges)]
 
 
 def moved(arcs: Arcs, knots: Sequence[float]) -> Arcs:

@@ -73,7 +73,7 @@ def _meshes(model: Model, mesh: Any) -> list[Mesh | None]:
         raise ModelError(f"mesh must be a Mesh(intervals, degree), or a dict of them by phase, not {mesh!r}.")
     meshes: dict[str, Mesh | None] = {stage.name: None for stage in model.stages}
     for phase, value in mesh.items():
-        name = getattr(phase, "name", phase)
+        name = str(getattr(phase, "name", phase))
         look_up(meshes, name, "mesh: the problem", "phase")
         meshes[name] = value
     return list(meshes.values())

@@ -151,9 +151,10 @@ def _solution(session: Session, attempt: Attempt, status: str) -> Solution:
 def _stopped(session: Session, why: str) -> SolveError:
     assert session.latest is not None
     attempt = session.latest
+    objective = session.model.sense * attempt.record.cost
     lines = [
         f"the solve stopped because {why}.",
-        f"The last iterate has {node_count(attempt.plan)} nodes, objective {session.model.sense * attempt.record.cost:.8g} "
+        f"The last iterate has {node_count(attempt.plan)} nodes, objective {objective:.8g} "
         f"and scaled violation {attempt.outcome.violations.max():.1e}.",
         "To go on from there, pass this error's .solution to solve() as guess.",
     ]

@@ -6,6 +6,7 @@ point of it. Holding c itself at every node would leave the control undetermined
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
@@ -117,7 +118,7 @@ def _junction_rows(stage: Stage, arcs: Arcs, ends: np.ndarray, z: ca.SX) -> list
     def at(expression: ca.SX, k: int) -> ca.SX:
         return at_point(d, expression, z, int(ends[k, 0]), ends[k, 1:])
 
-    for left, right in zip(free[:-1], free[1:], strict=True):
+    for left, right in pairwise(free):
         if len(free) > 2:
             add(times[left] - times[right], False)
         for k in range(left + 1, right):

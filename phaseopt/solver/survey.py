@@ -6,6 +6,7 @@ the cost hardly depends on the time of the junction: those are placed by `juncti
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -104,7 +105,7 @@ def _contacts(activity: Activity, row: int) -> tuple[list[tuple[int, int]], list
         outside = np.interp([fractions[first] - width, fractions[last] + width], fractions, slack).max()
         return bool(slack[first : last + 1].max() < max(FLAT * outside, MET))
 
-    for left, right in zip(nodes[:-1], nodes[1:], strict=True):
+    for left, right in pairwise(nodes):
         joined[left:right] |= right - left <= 2 * SURVEY_DEGREE or flat(left, right)
     stretches, instants = [], []
     for first, last in runs(joined):
@@ -210,7 +211,7 @@ def _segments(spans: list[Span], switches: list[float], touches: list[tuple[floa
         cut for cut, previous in zip(cuts[:-1], [-1.0, *cuts], strict=False) if min(cut - previous, 1 - cut) > 1e-7
     ] + [1.0]
     arcs = []
-    for start, end in zip(cuts[:-1], cuts[1:], strict=True):
+    for start, end in pairwise(cuts):
         over = [span for span in spans if span.start < (start + end) / 2 < span.end]
         seed = np.full(base.dynamics.nu, np.nan)
         for span in over:
