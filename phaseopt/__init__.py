@@ -10,6 +10,7 @@ from phaseopt.model.problem import Problem
 from phaseopt.model.table import table
 from phaseopt.model.values import free, ramp
 from phaseopt.solution.arc import Arc
+from phaseopt.solution.motion import Motion
 from phaseopt.solution.solution import Solution
 from phaseopt.solver.diagnosis import SolveError
 from phaseopt.solver.solve import solve
@@ -20,6 +21,7 @@ __all__ = [
     "Check",
     "Mesh",
     "ModelError",
+    "Motion",
     "Phase",
     "Problem",
     "Solution",

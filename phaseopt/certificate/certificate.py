@@ -14,6 +14,7 @@ CONDITIONS = (
     "transversality",
     "corner",
     "complementarity",
+    "primer",
 )
 MEANINGS = {
     "extremal": "the first-order conditions hold, and the second order is undecided",

@@ -117,7 +117,8 @@ def _stage(phase: Phase, integrals: list[Owner], position: dict[int, int], p: ca
     u = stack(list(phase._controls.values()))
     rates = stack([phase._rates[name] for name in phase._states])
     integrands = stack([owner.integrand for owner in integrals])
-    used = ca.symvar(stack([rates, integrands, *(row.value for row in phase._limits)]))
+    declared = [phase._kinematics.expressions] if phase._kinematics else []
+    used = ca.symvar(stack([rates, integrands, *declared, *(row.value for row in phase._limits)]))
     s = stack([symbol for symbol in used if symbol.element_hash() in position])
     dynamics = Dynamics(
         name=phase.name,
@@ -132,6 +133,7 @@ def _stage(phase: Phase, integrals: list[Owner], position: dict[int, int], p: ca
         states=_slices((name, state.symbol) for name, state in phase._states.items()),
         controls=_slices(phase._controls.items()),
         guesses=dict(phase._guesses),
+        kinematics=phase._kinematics,
     )
     start, end, initial, final, integral = map(positions, _ends(phase, integrals))
     return Stage(dynamics, int(start[0]), int(end[0]), initial, final, integral, positions(s))

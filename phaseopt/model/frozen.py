@@ -13,6 +13,7 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.model.ends import Hint
+from phaseopt.model.kinematics import Kinematics
 from phaseopt.model.numeric import Array, Evaluator, Index, Mask, stack
 from phaseopt.model.relations import Box, Relations, box_of
 from phaseopt.model.symbols import Symbols
@@ -54,6 +55,7 @@ class Dynamics(Derivable):
     states: dict[str, slice]
     controls: dict[str, slice]
     guesses: dict[str, Profile | None]
+    kinematics: Kinematics | None = None
 
     @cached_property
     def nx(self) -> int:

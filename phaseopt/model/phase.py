@@ -8,6 +8,7 @@ import numpy as np
 
 from phaseopt.model.ends import Ends, read_end
 from phaseopt.model.errors import ModelError, look_up
+from phaseopt.model.kinematics import Kinematics, read_kinematics
 from phaseopt.model.numeric import stack
 from phaseopt.model.relations import Row, bound_rows, constraint_rows
 from phaseopt.model.symbols import Symbols
@@ -42,6 +43,7 @@ class Phase:
         "_controls",
         "_ends",
         "_guesses",
+        "_kinematics",
         "_limits",
         "_name",
         "_rates",
@@ -61,6 +63,7 @@ class Phase:
         self._controls: dict[str, ca.SX] = {}
         self._guesses: dict[str, Profile | None] = {}
         self._rates: dict[str, ca.SX] = {}
+        self._kinematics: Kinematics | None = None
         self._limits: list[Row] = []
         self._constraints: list[str | None] = []
         self._ends = Ends()
@@ -72,6 +75,14 @@ class Phase:
 
     def __repr__(self) -> str:
         return f"<Phase {self._name!r}: states {list(self._states)}, controls {list(self._controls)}>"
+
+    def __getitem__(self, name: str) -> ca.SX:
+        """The symbol of a state or a control."""
+        symbols = {key: state.symbol for key, state in self._states.items()} | self._controls
+        return ca.SX(look_up(symbols, name, self._where, "state or control"))
+
+    # Python would otherwise iterate by indexing with 0, 1, ...
+    __iter__ = None
 
     @property
     def name(self) -> str:
@@ -194,6 +205,27 @@ class Phase:
                 )
         self._limits += rows
         self._constraints.append(name)
+
+    def motion(
+        self,
+        *,
+        position: Any,
+        velocity: Any,
+        thrust: Any = 0,
+        mass: Any = None,
+        exhaust_velocity: Any = None,
+        time: Any = None,
+        frame: dict[str, str | float] | None = None,
+    ) -> None:
+        """Declare the Cartesian motion that the states describe, for `Arc.motion` and the `primer` check.
+
+        `position`, `velocity` and `thrust`, the engine's acceleration, are expressions of 2 or 3 components.
+        `mass` is a state. `time` is needed if the independent variable is something else. `frame` holds text
+        and numbers that describe the axes. The problem itself is unchanged.
+        """
+        given = {"position": position, "velocity": velocity, "thrust": thrust, "mass": mass}
+        given |= {"exhaust_velocity": exhaust_velocity, "time": self.time if time is None else time}
+        self._kinematics = read_kinematics(self._symbols, self._name, frame, **given)
 
     def initial(self, expression: Any) -> ca.SX:
         """An expression of the time and the states, at the start of the phase."""

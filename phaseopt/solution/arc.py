@@ -10,6 +10,7 @@ from phaseopt.model.relations import Relations
 from phaseopt.model.values import column
 from phaseopt.pontryagin.hamiltonian import Point
 from phaseopt.solution.expressions import along, named_constant
+from phaseopt.solution.motion import Motion, chart_of
 from phaseopt.solution.record import Record
 from phaseopt.solution.switches import switch_times
 
@@ -110,6 +111,10 @@ class Arc:
         """The times at which a control, or any component of it, changes between lower, upper and interior."""
         rows = look_up(self._dynamics.controls, control, self._where, "control")
         return switch_times(self._trajectory, self._record.yardsticks[self._index], rows)
+
+    def motion(self, times: Any = None) -> Motion:
+        """Cartesian position, velocity, thrust and primer, if the phase has declared its motion."""
+        return chart_of(self._dynamics)(self._point(times)).motion
 
     def _point(self, times: Any) -> Point:
         if times is None:
