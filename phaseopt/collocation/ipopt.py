@@ -43,16 +43,23 @@ class Run:
     """How to run IPOPT.
 
     `barrier` is where the barrier parameter starts, for a start near the solution. `nudge` first moves
-    every unknown by about that fraction of its size. A `soft` run lets the dynamics give way and holds the
-    unknowns near the start, both in the least-squares sense: it mends a guess and does not solve the problem.
+    every unknown by about that fraction of its size. No time moves by more than `reach` times its phase's
+    length. `anchor` weighs a pull toward the start, and a `soft` run lets the dynamics give way, both in
+    the least-squares sense. Such runs improve a guess; they do not solve the problem.
     """
 
     tolerance: float
     iterations: int
     barrier: float | None = None
     nudge: float = 0.0
+    reach: float = np.inf
+    anchor: float = 0.0
     soft: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
+
+
+# Mends a crude guess: the nearest trajectory that roughly obeys the dynamics.
+MEND = Run(0.1, 100, anchor=1.0, soft=True)
 
 
 @dataclass(frozen=True)
@@ -95,11 +102,14 @@ def solve_mesh(
         "ubx": (layout.upper[free] - origin) / sizes,
         "lbg": np.where(layout.equality[1:], 0.0, -np.inf),
     }
-    if how.soft:
-        functions = _soft(layout, functions)
+    times = np.isin(free, [j for stage in model.stages for j in (stage.start, stage.end)])
+    for side in ("lbx", "ubx"):
+        arguments[side][times] = np.clip(arguments[side][times], -how.reach, how.reach)
+    if how.anchor:
+        functions = _anchored(layout, functions, how)
         slacks = np.full(functions.nlp.numel_in(0) - len(free), np.inf)
         arguments |= {"lbx": np.append(arguments["lbx"], -slacks), "ubx": np.append(arguments["ubx"], slacks)}
-    elif how.barrier is not None and start.multipliers is not None:
+    if not how.soft and how.barrier is not None and start.multipliers is not None:
         rows, bounds = starting_duals(layout, start)
         arguments |= {"lam_g0": rows[1:] * gains[0] / gains[1:], "lam_x0": bounds[free] * gains[0] * sizes}
     result, stats = _call(functions, arguments, _options(how, "lam_g0" in arguments), stop)
@@ -126,14 +136,14 @@ def solve_mesh(
     )
 
 
-def _soft(layout: Layout, functions: Functions) -> Functions:
+def _anchored(layout: Layout, functions: Functions, how: Run) -> Functions:
     """Weights that make each sum over nodes an integral, so that the mesh does not matter."""
     anchors, softness = np.ones(layout.size), np.zeros(layout.count)
     for part in layout.stages:
         anchors[[part.stage.start, part.stage.end, *part.stage.statics]] = part.grid.size
         anchors[part.controls] = SOFT_CONTROL
-        softness[part.defects] = 2 * part.grid.half_widths[:, None]
-    return softened(functions, anchors[layout.free], softness[1:])
+        softness[part.defects] = 2 * how.soft * part.grid.half_widths[:, None]
+    return softened(functions, how.anchor * anchors[layout.free], softness[1:])
 
 
 def _options(how: Run, warm: bool) -> dict[str, Any]:
@@ -147,6 +157,8 @@ def _options(how: Run, warm: bool) -> dict[str, Any]:
     if how.barrier is not None:
         push = min(how.barrier, 1e-3)
         options |= {"mu_init": how.barrier, "bound_push": push, "bound_frac": push}
+        # IPOPT raises a barrier that is far below what the tolerances need.
+        options["compl_inf_tol"] = min(options["compl_inf_tol"], 10 * how.barrier)
         if warm:
             options["warm_start_init_point"] = "yes"
             for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"):

@@ -48,14 +48,20 @@ def best_idle_controls(stage: Stage, point: Point, idle: Mask, sizes: Array, per
     lower, upper = allowed_range(d, p)
     inward = np.where(value < upper, np.minimum(sizes, (upper - value) / 2), -np.minimum(sizes, (value - lower) / 2))
     trial = point._replace(u=np.where(fixed, value + inward, point.u), multipliers=np.zeros(len(d.limits)))
-    own = d.limit_controls[:, idle].any(axis=1) & ~d.limit_controls[:, ~idle].any(axis=1)
-    general = np.flatnonzero(own & (d.limits.affine(p).column < 0))
+    return np.where(idle, best_controls(d, trial, idle, sizes, periods), point.u)
+
+
+def best_controls(d: Dynamics, point: Point, chosen: Mask, sizes: Array, periods: Array) -> Array:
+    """The controls with the chosen ones minimising H, within boxes, balls and spheres. Multipliers must be zero."""
+    lower, upper = allowed_range(d, point.p)
+    own = d.limit_controls[:, chosen].any(axis=1) & ~d.limit_controls[:, ~chosen].any(axis=1)
+    general = np.flatnonzero(own & (d.limits.affine(point.p).column < 0))
     for _ in range(SWEEPS):
         for row in general.tolist():
-            trial = trial._replace(u=_down_the_gradient(d, trial, row))
-        for j in np.flatnonzero(idle & ~d.limit_controls[general].any(axis=0)).tolist():
-            trial = trial._replace(u=_along_axis(d, trial, j, lower[j], upper[j], periods[j], sizes[j]))
-    return np.where(idle, trial.u, point.u)
+            point = point._replace(u=_down_the_gradient(d, point, row))
+        for j in np.flatnonzero(chosen & ~d.limit_controls[general].any(axis=0)).tolist():
+            point = point._replace(u=_along_axis(d, point, j, lower[j], upper[j], periods[j], sizes[j]))
+    return point.u
 
 
 def allowed_range(d: Dynamics, p: Array) -> tuple[Array, Array]:

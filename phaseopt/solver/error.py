@@ -4,6 +4,8 @@ States and costates are compared with the integrals of their own equations. Stat
 which hold at the nodes by construction, are measured between them.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from phaseopt.collocation.mesh import Grid
@@ -17,16 +19,16 @@ from phaseopt.solution.trajectory import Trajectory
 CONTROL_ALLOWANCE = 10.0
 
 
-def interval_errors(record: Record) -> list[Array]:
-    """For each phase, the relative error of each interval."""
+def interval_errors(record: Record, split: Sequence[bool]) -> list[Array]:
+    """For each phase, the relative error of each interval. `split` marks the phases solved as arcs."""
     with np.errstate(all="ignore"):
         return [
-            np.nan_to_num(_errors(trajectory, yardsticks, record.scales.z[stage.integrals]), nan=1.0, posinf=1.0)
-            for stage, trajectory, yardsticks in record.phases
+            np.nan_to_num(_errors(trajectory, yardsticks, record.scales.z[stage.integrals], arcs), nan=1.0, posinf=1.0)
+            for (stage, trajectory, yardsticks), arcs in zip(record.phases, split, strict=True)
         ]
 
 
-def _errors(trajectory: Trajectory, yardsticks: Yardsticks, integrals: Array) -> Array:
+def _errors(trajectory: Trajectory, yardsticks: Yardsticks, integrals: Array, split: bool) -> Array:
     if yardsticks.collapsed:
         return np.zeros(len(trajectory.degrees))
     hamiltonian, count = trajectory.hamiltonian, trajectory.orders + 2
@@ -35,7 +37,7 @@ def _errors(trajectory: Trajectory, yardsticks: Yardsticks, integrals: Array) ->
 
     # On arcs, breaking an inequality shows a wrong structure, which no finer mesh would mend.
     broken = violations(trajectory, yardsticks, values.limits[:, 1:])
-    if trajectory.held.any():
+    if split:
         broken *= trajectory.dynamics.limits.equality
         broken += np.abs(values.limits[:, 1:]) / yardsticks.limits * trajectory.held[:, None]
 
@@ -58,7 +60,7 @@ def _errors(trajectory: Trajectory, yardsticks: Yardsticks, integrals: Array) ->
         *(part / CONTROL_ALLOWANCE for part in pointwise),
     ]
     errors = np.max([np.abs(part).max(axis=(1, 2), initial=0) for part in parts], axis=0)
-    if trajectory.held[:, trajectory.dynamics.state_limits].any():
+    if split and trajectory.dynamics.state_limits.any():
         gaps = np.abs(jumps(trajectory).unexplained / yardsticks.costates).max(axis=1, initial=0)
         errors = np.max([errors, np.append(gaps, 0), np.append(0, gaps)], axis=0)
     return np.asarray(errors)

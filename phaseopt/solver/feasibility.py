@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 
-from phaseopt.collocation.ipopt import Run
+from phaseopt.collocation.ipopt import MEND, Run
 from phaseopt.model.frozen import Boundary, Model
 from phaseopt.model.numeric import Array, Mask, pick
 from phaseopt.solution.record import Record
@@ -65,7 +65,7 @@ def nearest_miss(session: Session, plan: Plan, guess: Guess) -> Miss | None:
     )
     loose = replace(model, boundary=Boundary(model.boundary.z, model.boundary.p, cost, conditions), imposed=imposed)
     run = Run(1e-9, 100)
-    attempt = session.run("nearest miss", plan, loose, grids, start, scales, replace(run, soft=True, tolerance=0.1))
+    attempt = session.run("nearest miss", plan, loose, grids, start, scales, MEND)
     points = [t.at_fractions(t.nodes, raw=True) for t in attempt.record.trajectories]
     start = replace(start, z=attempt.record.z, points=points) if attempt.outcome.solved else start
     attempt = session.run("nearest miss", plan, loose, grids, start, scales, replace(run, iterations=300))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phaseopt.collocation.ipopt import Run
+from phaseopt.collocation.ipopt import MEND, Run
 from phaseopt.collocation.mesh import Grid
 from phaseopt.model.frozen import Stage
 from phaseopt.model.numeric import largest
@@ -26,6 +26,9 @@ RESOLVED = 0.01
 # An optimum with a larger error may owe its existence to the mesh.
 SPURIOUS = 0.3
 COLD_ITERATIONS = 300
+# A cautious solve goes by steps, each pulled back toward the last, and with times that move this much at most.
+# One leap can land where no trajectory is feasible, or on an optimum that only the mesh has.
+ANCHORS, STRIDE = (3.0, 1.0, 1.0, 0.3, 0.3, 0.1, 0.03), 0.3
 ADAPTIVE = {"mu_strategy": "adaptive"}
 
 
@@ -47,9 +50,10 @@ class FirstSolves:
             if not attempt.outcome.solved:
                 self.failures.append(attempt)
                 continue
-            # A boundary layer looks spurious on any even mesh, so one second opinion is enough.
+            # A boundary layer looks spurious on any even mesh, but its error falls as the mesh gets finer.
+            settling = len(doubtful) > 1 or (bool(doubtful) and attempt.mesh_error < 0.6 * doubtful[-1].mesh_error)
             doubtful.append(attempt)
-            if attempt.mesh_error < SPURIOUS or len(doubtful) > 1 or not self.session.settings.refine:
+            if attempt.mesh_error < SPURIOUS or settling or not self.session.settings.refine:
                 yield min(doubtful, key=lambda found: found.mesh_error)
                 doubtful.clear()
         yield from doubtful
@@ -70,9 +74,10 @@ class FirstSolves:
                 return
         if not failures:
             yield lambda: cold(guess, finer=2.5)
+            yield lambda: cold(guess, finer=6, cautious=True)
         if any_failure(is_infeasible) and guess.open_durations:
             for stretch in (3, 10):
-                yield lambda: cold(Guess(guess.model, guess.earlier, stretch))  # noqa: B023
+                yield lambda: cold(Guess(guess.model, guess.earlier, stretch), finer=2, cautious=True)  # noqa: B023
         if not all(map(is_infeasible, failures)) or not failures:
             yield lambda: cold(guess, finer=2, smooth=True)
         yield lambda: cold(
@@ -92,6 +97,7 @@ class FirstSolves:
         finer: float = 1,
         soft: bool = True,
         smooth: bool = False,
+        cautious: bool = False,
         nudge: float = 0.0,
         run: Run | None = None,
     ) -> Attempt:
@@ -102,17 +108,20 @@ class FirstSolves:
         stages = tuple(replace(stage, tied=arcs[0].tied) for stage, arcs in zip(guess.model.stages, plan, strict=True))
         model, start = replace(guess.model, stages=stages), guess.start(grids)
         scales = infer_scales(model, start.z, start.points)
-        if soft:
-            mended = session.run(
-                "mend the guess", plan, model, grids, start, scales, Run(0.1, 100, nudge=nudge, soft=True)
-            )
-            if mended.outcome.status == "Invalid_Number_Detected":
+        run = replace(run or Run(session.tolerance, COLD_ITERATIONS), nudge=nudge)
+        steps = [MEND] if soft else []
+        if cautious:
+            steps = [replace(step, reach=STRIDE) for step in (MEND, *(Run(1e-3, 100, anchor=a) for a in ANCHORS))]
+        for step in steps:
+            step = replace(step, barrier=run.barrier, nudge=run.nudge)
+            mended = session.run("mend the guess", plan, model, grids, start, scales, step)
+            if mended.outcome.status == "Invalid_Number_Detected" or not (mended.outcome.solved or step.soft):
                 return mended
             if mended.outcome.solved:
                 points = [t.at_fractions(t.nodes, raw=True) for t in mended.record.trajectories]
                 start = replace(start, z=mended.record.z, points=points, multipliers=mended.record.multipliers)
-                run, nudge = Run(session.tolerance, COLD_ITERATIONS, barrier=1e-2), 0.0
-        run = replace(run or Run(session.tolerance, COLD_ITERATIONS), nudge=nudge)
+                run = replace(run, barrier=1e-2, nudge=0.0)
+                scales = scales if step.soft else rescaled(mended.record)
         return session.polished("first mesh", session.run("first mesh", plan, model, grids, start, scales, run))
 
     def plan(self, guess: Guess, finer: float = 1, smooth: bool = False) -> Plan:
@@ -185,13 +194,14 @@ def _at_turning_limit(attempt: Attempt) -> bool:
 def _intervals(guess: Guess, stage: Stage) -> int:
     """Enough intervals to follow a guess that winds, as one of many revolutions does."""
     count, points = FIRST_INTERVALS, FIRST_DEGREE + 2
-    while count < MOST_FIRST_INTERVALS:
+    while count <= MOST_FIRST_INTERVALS:
         fractions = (np.arange(count)[:, None] + (gauss(points)[0] + 1) / 2) / count
         point = guess.point(stage, fractions.ravel())
         tracks = np.hstack([point.x, hamiltonian_of(stage.dynamics).values(point).rates])
         tracks = np.nan_to_num(tracks / largest(tracks, axis=0), posinf=0, neginf=0).reshape(count, points, -1)
         tails = np.abs(gauss_fit(points) @ tracks)[:, FIRST_DEGREE:].sum(axis=1)
         if np.median(tails, axis=0).max(initial=0) < RESOLVED:
-            break
+            return count
         count *= 2
-    return count
+    # What no mesh resolves is rounding noise.
+    return FIRST_INTERVALS

@@ -8,11 +8,22 @@ from phaseopt.collocation.ipopt import Run
 from phaseopt.collocation.mesh import Grid
 from phaseopt.model.errors import ModelError
 from phaseopt.solution.record import Record
+from phaseopt.solution.trajectory import Trajectory
 from phaseopt.solver.activity import activities
-from phaseopt.solver.plan import Plan, Segment, intervals_of, is_split, moved, node_count, whole, without_vanished
+from phaseopt.solver.plan import (
+    SINGULAR_DROP,
+    Arcs,
+    Plan,
+    Segment,
+    intervals_of,
+    is_split,
+    moved,
+    node_count,
+    without_vanished,
+)
 from phaseopt.solver.refine import LOWEST_DEGREE, features, refined
 from phaseopt.solver.session import Attempt, Session
-from phaseopt.solver.survey import SINGULAR_DROP, read_arcs, survey_segment
+from phaseopt.solver.survey import read_arcs, survey_segment
 
 MOST_ROUNDS, MOST_SURVEYS = 25, 5
 # Refinement has stalled when this many rounds in a row fail to halve the least error so far.
@@ -24,7 +35,7 @@ CLEAR = 3.0
 # Each survey after a misread one has this many times the intervals.
 FINER = 2.3
 # A misplaced junction causes errors up to this many times its own in the intervals beside it.
-SPILL = 30.0
+SPILL = 10.0
 
 
 class Loop:
@@ -34,6 +45,7 @@ class Loop:
         self.session, self.tol = session, session.settings.tol
         self.best, self.out_of_nodes = first, False
         self.failure: Attempt | None = None
+        self._zones: list[list[tuple[float, float]]] = [[] for _ in first.plan]
 
     @property
     def reason(self) -> str:
@@ -51,7 +63,7 @@ class Loop:
             if (found := self._discover(attempt)) is not None:
                 return found
             if is_split(attempt.plan):
-                plan = whole([Grid(t.fractions, t.degrees) for t in attempt.record.trajectories])
+                plan = tuple(map(_unsplit, attempt.record.trajectories))
                 attempt = self._solve("refine", plan, attempt.record, 1.0) or attempt
             self._refine(attempt)
         return self.best
@@ -63,7 +75,7 @@ class Loop:
             survey = self._survey(source, density)
             if survey is None:
                 return None
-            attempt = self._solve("arcs", _read(survey, source), survey.record, 1e-2)
+            attempt = self._solve("arcs", _read(survey, source), survey.record, 0.01)
             if attempt is not None:
                 attempt = self._refine(attempt)
                 if attempt.error <= self.tol:
@@ -76,19 +88,18 @@ class Loop:
 
     def _survey(self, source: Attempt, density: float) -> Attempt | None:
         plan = []
-        for activity, faults, trajectory in zip(
-            activities(source.record), source.faults, source.record.trajectories, strict=True
-        ):
-            troubled = faults > max(self.tol, source.mesh_error)
-            if activity is not None and (activity.has_arcs or troubled.any()):
-                plan.append((survey_segment(activity, troubled, density),))
+        for k, (activity, faults) in enumerate(zip(activities(source.record), source.faults, strict=True)):
+            found = faults.zones(max(source.mesh_error, source.fault / 100)) if faults.sizes.max() > self.tol else []
+            self._zones[k] += [zone for zone in found if zone not in self._zones[k]]
+            if activity is not None and (activity.has_arcs or found):
+                plan.append((survey_segment(activity, self._zones[k], density),))
             else:
-                plan.append((Segment(0.0, 1.0, Grid(trajectory.fractions, trajectory.degrees)),))
-        return self._solve("survey", tuple(plan), source.record, 1.0)
+                plan.append(_unsplit(source.record.trajectories[k]))
+        return self._solve("survey", tuple(plan), source.record, min(100 * source.error, 1.0))
 
     def _refine(self, attempt: Attempt, until_arcs: bool = False) -> Attempt:
         """Refine until the tolerance is met, the arcs prove wrong, or there is no more to gain."""
-        least, idle = np.inf, 0
+        least, idle, misplaced = np.inf, 0, np.inf
         for turn in range(MOST_ROUNDS):
             shorter = tuple(without_vanished(arcs) for arcs in attempt.plan)
             if sum(map(len, shorter)) < sum(map(len, attempt.plan)):
@@ -99,8 +110,15 @@ class Loop:
                 least, idle = (attempt.mesh_error, 0) if attempt.mesh_error < least / 2 else (least, idle + 1)
                 if idle >= PATIENCE:
                     break
-                plan = _next_plan(attempt, self.tol, merge=turn < MOST_ROUNDS // 2 and not idle)
-            following = self._solve("refine", plan, attempt.record, attempt.mesh_error)
+                # A misplaced junction spoils the estimates beside it, so it moves alone while that helps.
+                if max(self.tol, attempt.mesh_error / SPILL) < attempt.misplaced < misplaced / 2:
+                    plan = tuple(
+                        moved(arcs, knots) for arcs, (knots, _) in zip(attempt.plan, attempt.junctions, strict=True)
+                    )
+                    misplaced = attempt.misplaced
+                else:
+                    plan, misplaced = _next_plan(attempt, self.tol, merge=turn < MOST_ROUNDS // 2 and not idle), np.inf
+            following = self._solve("refine", plan, attempt.record, attempt.error)
             if following is None:
                 break
             attempt = following
@@ -118,6 +136,9 @@ class Loop:
             self.out_of_nodes |= purpose == "refine"
             return None
         runs = [Run(session.tolerance, 100, barrier=float(np.clip(1e-3 * error, session.tolerance, 1e-3)))]
+        if is_split(plan) and error < 1e-2:
+            # No inequality should be active on arcs, and a barrier's pull shows in the multipliers' derivatives.
+            runs.insert(0, Run(session.tolerance, 12, barrier=1e-4 * session.tolerance))
         if not is_split(plan):
             runs += [Run(session.tolerance, 200, barrier=1e-2, options={"mu_strategy": "adaptive"})]
         if plain:
@@ -140,20 +161,19 @@ def _has_arcs(attempt: Attempt) -> bool:
     return any(activity is not None and activity.has_arcs for activity in activities(attempt.record))
 
 
+def _unsplit(trajectory: Trajectory) -> Arcs:
+    return (Segment(0.0, 1.0, Grid(trajectory.fractions, trajectory.degrees)),)
+
+
 def _read(survey: Attempt, base: Attempt) -> Plan:
     return tuple(
-        read_arcs(activity, trajectory)
-        if activity is not None and activity.has_arcs
-        else (Segment(0.0, 1.0, Grid(trajectory.fractions, trajectory.degrees)),)
+        read_arcs(activity, trajectory) if activity is not None and activity.has_arcs else _unsplit(trajectory)
         for activity, trajectory in zip(activities(survey.record), base.record.trajectories, strict=True)
     )
 
 
 def _next_plan(attempt: Attempt, tol: float, merge: bool) -> Plan:
     plan, worst = [], max(float(errors.max()) for errors in attempt.errors)
-    misplaced = max(error for _, error in attempt.junctions)
-    if misplaced > max(tol, worst / SPILL):
-        return tuple(moved(arcs, knots) for arcs, (knots, _) in zip(attempt.plan, attempt.junctions, strict=True))
     # When the intervals pass and the ends do not, the intervals are held to more.
     tol = tol if attempt.mesh_error > tol else worst / 10
     for arcs, errors, (knots, _), (_, trajectory, yardsticks) in zip(

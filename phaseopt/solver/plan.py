@@ -11,6 +11,9 @@ from phaseopt.model.numeric import Array
 
 # An arc that the solver shrinks below this fraction of its phase is gone.
 VANISHED = 1e-8
+# On a singular arc, Radau quadrature misjudges the highest modes of the control, which then chatters.
+# Two degrees fewer make it exact enough for arcs of order one and two.
+SINGULAR_DROP = 2
 
 
 @dataclass(frozen=True)
@@ -18,9 +21,9 @@ class Segment:
     """One arc, between two fractions of its phase.
 
     The `held` limits are met all along it. The `implied` ones are left out, as they should hold by
-    themselves. `tied` is as in `Stage`. The arc begins at a `switch`, where a control jumps and the time is an
-    unknown, or else at a junction that the solver places, where the limits in `touches` are met for an
-    instant. `seed`, where it is not NaN, is a better first value for each control than interpolation gives.
+    themselves. `tied` is as in `Stage`. At a `switch` the arc's first time is an unknown of the program:
+    a control jumps there, or the limits in `touches` are met for an instant. Otherwise the solver places it.
+    `final_touches` are met tangentially at the end of the phase. `seed`, where it is not NaN, is a better first value for each control than interpolation gives.
     """
 
     start: float
@@ -31,7 +34,13 @@ class Segment:
     tied: tuple[tuple[int, int], ...] = ()
     switch: bool = True
     touches: frozenset[int] = frozenset()
+    final_touches: frozenset[int] = frozenset()
     seed: Array | None = None
+
+    @property
+    def singular(self) -> bool:
+        """Whether this is a singular arc."""
+        return any(drop == SINGULAR_DROP for _, drop in self.tied)
 
     def fractions(self, local: Array) -> Array:
         """Fractions of the arc as fractions of the phase."""
@@ -42,14 +51,9 @@ Arcs = tuple[Segment, ...]
 Plan = tuple[Arcs, ...]
 
 
-def whole(grids: Sequence[Grid]) -> Plan:
-    """Every phase as one arc."""
-    return tuple((Segment(0.0, 1.0, grid),) for grid in grids)
-
-
 def is_split(plan: Plan) -> bool:
     """Whether the plan assumes anything about which limits are met."""
-    return any(len(arcs) > 1 or arcs[0].held or arcs[0].implied for arcs in plan)
+    return any(len(arcs) > 1 or arcs[0].held or arcs[0].implied or arcs[0].singular for arcs in plan)
 
 
 def node_count(plan: Plan) -> int:
@@ -86,4 +90,4 @@ def without_vanished(arcs: Arcs) -> Arcs:
         else:
             kept.append(replace(segment, start=kept[-1].end if kept else 0.0, switch=switch or segment.switch))
             switch = False
-    return (*kept[:-1], replace(kept[-1], end=1.0))
+    return (*kept[:-1], replace(kept[-1], end=1.0, final_touches=arcs[-1].final_touches))

@@ -15,6 +15,8 @@ from phaseopt.solution.trajectory import Trajectory
 
 LOWEST_DEGREE, SPLIT_DEGREE, HIGHEST_DEGREE = 4, 8, 11
 MOST_PIECES = 5
+# Where each order gains less than this in log(error), there is a kink: the error falls with this power of the width.
+SMOOTH, KINK_ORDER = 0.9, 2.0
 # Aim this far below the tolerance, since one more solve costs more than a few more nodes.
 AIM = 0.2
 # While the worst error is large, it pollutes the whole phase: go no further than this below it.
@@ -34,13 +36,13 @@ def features(trajectory: Trajectory, yardsticks: Yardsticks) -> Array:
 def refined(grid: Grid, errors: Array, coefficients: Array, tol: float, worst: float, lowest: int, merge: bool) -> Grid:
     """The next grid. `coefficients` are the `features` of this grid's intervals."""
     target = max(AIM * tol, REACH * min(worst, 1.0) if worst > 1e-2 else 0.0)
-    variation = np.abs(coefficients[:, 1:]).sum(axis=1).max(axis=1, initial=TINY)
+    sizes = np.maximum.accumulate(np.abs(coefficients).max(axis=2, initial=TINY)[:, ::-1], axis=1)[:, ::-1]
     breaks, degrees, k = [0.0], [], 0
     while k < len(errors):
         left, right, degree = grid.breaks[k], grid.breaks[k + 1], int(grid.degrees[k])
         pieces = 1
         if errors[k] > target / AIM * 0.7:
-            pieces, degree = _raised_or_split(degree, errors[k], variation[k], target, lowest)
+            pieces, degree = _raised_or_split(degree, errors[k], sizes[k], target, lowest)
             pieces = min(pieces, max(int((right - left) / NARROWEST), 1))
         elif merge:
             last = k
@@ -56,15 +58,25 @@ def refined(grid: Grid, errors: Array, coefficients: Array, tol: float, worst: f
     return Grid(np.array(breaks), np.array(degrees))
 
 
-def _raised_or_split(degree: int, error: float, variation: float, target: float, lowest: int) -> tuple[int, int]:
-    amplitude = max(variation, error)
-    rate = np.log(amplitude / error) / degree
+def _raised_or_split(degree: int, error: float, sizes: Array, target: float, lowest: int) -> tuple[int, int]:
+    """How many pieces, and of what degree. `sizes` holds the greatest coefficient of each order and above."""
+    excess = np.log(error / target)
+    # A kink shows in the last orders first, so the slower of the two rates counts.
+    overall = np.log(max(sizes[1], error) / error) / degree
+    rate = (
+        min(overall, np.log(sizes[degree // 2] / sizes[degree - 1]) / max(degree - 1 - degree // 2, 1))
+        if degree > 5
+        else overall
+    )
+    raised = degree + excess / max(rate, TINY)
+    if raised <= HIGHEST_DEGREE and rate > SMOOTH:
+        return 1, max(int(np.ceil(raised)), degree + 1)
+    if degree > 5 and rate < SMOOTH:
+        return int(np.clip(np.ceil(np.exp(excess / KINK_ORDER)), 2, MOST_PIECES)), lowest + 2
 
     def needed(pieces: int) -> float:
-        return float(np.log(amplitude / target) / max(rate + np.log(pieces), TINY))
+        return float((excess + degree * rate) / (rate + np.log(pieces)))
 
-    if max(needed(1), degree + 1) <= HIGHEST_DEGREE:
-        return 1, max(int(np.ceil(needed(1))), degree + 1)
     pieces = next((m for m in range(2, MOST_PIECES) if needed(m) <= SPLIT_DEGREE), MOST_PIECES)
     if needed(pieces) > HIGHEST_DEGREE:
         return pieces, lowest + 1

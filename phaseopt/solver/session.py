@@ -15,9 +15,10 @@ from phaseopt.model.numeric import Array
 from phaseopt.solution.record import Record
 from phaseopt.solution.residuals import balance
 from phaseopt.solution.scales import Scales, infer_scales
+from phaseopt.solver.collapsed import with_best_controls
 from phaseopt.solver.error import CONTROL_ALLOWANCE, interval_errors
-from phaseopt.solver.junctions import faults, placed
-from phaseopt.solver.plan import Plan, node_count
+from phaseopt.solver.junctions import Faults, faults, placed
+from phaseopt.solver.plan import Plan, is_split, node_count
 from phaseopt.solver.progress import Progress
 from phaseopt.solver.settings import Settings
 from phaseopt.solver.split import split
@@ -39,7 +40,7 @@ class Attempt:
     @cached_property
     def errors(self) -> list[Array]:
         """The error of each interval of each phase."""
-        return interval_errors(self.record)
+        return interval_errors(self.record, [is_split((arcs,)) for arcs in self.plan])
 
     @cached_property
     def junctions(self) -> list[tuple[list[float], float]]:
@@ -47,24 +48,29 @@ class Attempt:
         return [placed(arcs, *phase[1:]) for arcs, phase in zip(self.plan, self.record.phases, strict=True)]
 
     @cached_property
-    def faults(self) -> list[Array]:
-        """How wrong the arcs are in each interval of each phase that has arcs."""
+    def faults(self) -> list[Faults]:
+        """How wrong the arcs are along each phase. One that is not split assumes nothing, and has no faults."""
         return [
-            faults(trajectory, yardsticks)
-            if trajectory.held.any() or len(arcs) > 1
-            else np.zeros(len(trajectory.degrees))
+            faults(arcs, trajectory, yardsticks)
+            if is_split((arcs,))
+            else Faults(*np.zeros((2, len(trajectory.degrees), 1)))
             for arcs, (_, trajectory, yardsticks) in zip(self.plan, self.record.phases, strict=True)
         ]
 
     @cached_property
+    def misplaced(self) -> float:
+        """The greatest error of a junction."""
+        return max(error for _, error in self.junctions)
+
+    @cached_property
     def mesh_error(self) -> float:
         """The greatest error that refinement can reduce."""
-        return max(*(float(errors.max()) for errors in self.errors), *(error for _, error in self.junctions))
+        return max(*(float(errors.max()) for errors in self.errors), self.misplaced)
 
     @cached_property
     def fault(self) -> float:
         """The greatest fault."""
-        return max(float(found.max()) for found in self.faults)
+        return max(float(found.sizes.max()) for found in self.faults)
 
     @cached_property
     def error(self) -> float:
@@ -106,8 +112,8 @@ class Session:
         self.iterations += outcome.iterations
         plan, record = stitch(self.model, plan, outcome.record)
         result = outcome.status
-        if outcome.solved and not run.soft and model.boundary.cost is self.model.boundary.cost:
-            attempt = Attempt(plan, replace(record, scales=rescaled(record)), outcome)
+        if outcome.solved and not run.anchor and model.boundary.cost is self.model.boundary.cost:
+            attempt = Attempt(plan, with_best_controls(replace(record, scales=rescaled(record))), outcome)
             result = f"objective {model.sense * record.cost:.10g}, error {attempt.mesh_error:.1e}"
         else:
             attempt = Attempt(plan, record, outcome)

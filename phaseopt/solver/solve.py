@@ -162,7 +162,10 @@ def _stopped(session: Session, why: str) -> SolveError:
 
 
 def _inaccurate(attempt: Attempt, tol: float, reason: str) -> str:
-    errors = [np.maximum(*pair) for pair in zip(attempt.errors, attempt.faults, strict=True)]
+    errors = [
+        np.maximum(found, faults.sizes.max(axis=1))
+        for found, faults in zip(attempt.errors, attempt.faults, strict=True)
+    ]
     phase = int(np.argmax([found.max() for found in errors]))
     trajectory, k = attempt.record.trajectories[phase], int(np.argmax(errors[phase]))
     return (

@@ -23,7 +23,7 @@ from phaseopt.pontryagin.hamiltonian import Point
 from phaseopt.pontryagin.structure import chain_of, with_derivatives
 from phaseopt.solution.record import Record
 from phaseopt.solution.trajectory import Trajectory
-from phaseopt.solver.plan import Arcs, Plan, Segment
+from phaseopt.solver.plan import Arcs, Plan, Segment, is_split
 
 # Keeps an arc's own end points on its own side of a jump.
 INSIDE = 1e-12
@@ -60,7 +60,7 @@ def split(plan: Plan, source: Record) -> Split:
             ends,
             frozenset(np.flatnonzero(turning_limits(stage.dynamics, model.p, trajectory.periods)).tolist()),
         )
-        if len(arcs) > 1 or arcs[0].held:
+        if is_split((arcs,)):
             rows += _junction_rows(stage, arcs, ends, stack(symbols))
         for side in (0, -1):
             unwanted += [stage.end_limits[i][side] for i in arcs[side].held if i in stage.end_limits]
@@ -126,7 +126,10 @@ def _junction_rows(stage: Stage, arcs: Arcs, ends: np.ndarray, z: ca.SX) -> list
             add(times[k] - (1 - share) * times[left] - share * times[right], True)
     for k, segment in enumerate(arcs):
         for i in segment.touches:
-            add(at(d.limits.rows[i].value, k), True)
+            for derivative in chain_of(d, i).derivatives[k == 0 : 2]:
+                add(at(derivative, k), True)
+        for i in segment.final_touches:
+            add(at(chain_of(d, i).derivatives[1], len(arcs)), True)
         for i in boundary_rows(stage, (segment,)):
             if k == 0 or i not in arcs[k - 1].held:
                 # At the end of the phase if the arc reaches it, where the user may have said the same.

@@ -40,7 +40,7 @@ def stitch(model: Model, plan: Plan, pieces: Record) -> tuple[Plan, Record]:
         trajectories=tuple(trajectories),
     )
     if any(boundary_rows(stage, (arcs[0], arcs[-1])) for stage, arcs in zip(model.stages, plan, strict=True)):
-        record = _rebalanced(record)
+        record = rebalanced(record)
     return tuple(new_plan), record
 
 
@@ -101,8 +101,8 @@ def _with_masses(trajectory: Trajectory, arcs: Arcs, sizes: Array) -> Trajectory
     return replace(trajectory, masses=masses)
 
 
-def _rebalanced(record: Record) -> Record:
-    """Boundary multipliers that match the direct costates, where a boundary arc reaches an end of a phase."""
+def rebalanced(record: Record) -> Record:
+    """The record with the boundary multipliers that best match its costates and Hamiltonians at the ends."""
     from scipy.optimize import lsq_linear
 
     model, found = record.model, balance(record)

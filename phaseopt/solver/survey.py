@@ -1,7 +1,7 @@
 """A solve made to show the arcs of each phase, and the reading of it.
 
-Linear controls jump at switches, whose times become unknowns. Every other limit is met tangentially, where
-the cost hardly depends on the time of the junction: those are placed by `junctions` instead.
+Linear controls jump at switches, whose times become unknowns, as do those of touch points. Every other
+limit is met tangentially, where the cost hardly depends on the time: `junctions` places those instead.
 """
 
 from collections.abc import Sequence
@@ -16,29 +16,31 @@ from phaseopt.pontryagin.structure import chain_of
 from phaseopt.solution.trajectory import Trajectory
 from phaseopt.solver.activity import MET, Activity, runs
 from phaseopt.solver.bangs import Group, stretches
-from phaseopt.solver.plan import Arcs, Segment
+from phaseopt.solver.plan import SINGULAR_DROP, Arcs, Segment
 
-SURVEY_INTERVALS, SURVEY_DEGREE = 40, 3
+SURVEY_INTERVALS, SURVEY_DEGREE, ZONE_INTERVALS = 40, 3, 15
 ARC_DEGREE = 6
-# On a singular arc, Radau quadrature misjudges the highest modes of the control, which then chatters.
-# Two degrees fewer make it exact enough for arcs of order one and two.
-SINGULAR_DROP = 2
 # Around a touch point slack grows with the square of the distance, which makes this ratio 1/9 or more.
 FLAT = 0.02
 
 
-def survey_segment(activity: Activity, troubled: Mask, density: float) -> Segment:
-    """Many short intervals, more where the last mesh had more or was `troubled`, with linear controls constant."""
+def survey_segment(activity: Activity, zones: Sequence[tuple[float, float]], density: float) -> Segment:
+    """Many short intervals, with linear controls constant. There are more where the last mesh had more."""
     trajectory, d = activity.trajectory, activity.trajectory.dynamics
     widths = np.diff(trajectory.fractions)
-    counts = np.maximum(np.ceil(widths * SURVEY_INTERVALS * density - 1e-9), trajectory.degrees // 3)
-    counts = np.where(troubled, np.maximum(2 * counts, 12), np.maximum(counts, 1)).astype(int)
-    pieces = [
-        left + width * np.arange(count) / count
-        for left, width, count in zip(trajectory.fractions, widths, counts, strict=False)
-    ]
-    breaks = np.concatenate([*pieces, [1.0]])
-    breaks = np.append(breaks[:-1][np.diff(breaks) > 1e-9], 1.0)
+    counts = np.maximum(np.ceil(widths * SURVEY_INTERVALS * density - 1e-9), np.maximum(trajectory.degrees // 3, 1))
+    breaks = np.concatenate(
+        [np.linspace(*ends, int(count) + 1) for ends, count in zip(pairwise(trajectory.fractions), counts, strict=True)]
+    )
+    # Where arcs were found wrong, and as far again on each side, since a missed arc is wider than its sign.
+    for start, end in zones:
+        around = np.linspace(2 * start - end, 2 * end - start, ZONE_INTERVALS + 1)
+        breaks = np.append(breaks, around[(around > 0) & (around < 1)])
+    breaks = np.unique(breaks)
+    # A break that crowds its neighbour would make an interval too short to read.
+    gaps = np.diff(breaks)
+    crowded = gaps < np.maximum(0.02 * np.minimum(np.append(gaps[1:], 1), np.append(1, gaps[:-1])), 1e-9)
+    breaks = np.append(breaks[:-1][~crowded], 1.0)
     breaks[0] = 0.0
     tied = activity.linear & ~d.limit_controls[d.limits.equality].any(axis=0)
     grid = Grid(breaks, np.full(len(breaks) - 1, SURVEY_DEGREE))
@@ -76,7 +78,7 @@ def read_arcs(activity: Activity, base: Trajectory) -> Arcs:
     spans = [
         span for members in _groups(activity.linear, hard) for span in _switching(activity, members, hard, contacts)
     ]
-    switches = sorted({span.start for span in spans} - {0.0})
+    switches = sorted({*(span.start for span in spans), *(when for when, _ in touches)} - {0.0, 1.0})
     middles = np.concatenate([[0.0], (activity.fractions[1:] + activity.fractions[:-1]) / 2, [1.0]])
     tangent = [
         Span(float(middles[first]), float(middles[last + 1]), frozenset([i]))
@@ -105,7 +107,7 @@ def _contacts(activity: Activity, row: int) -> tuple[list[tuple[int, int]], list
         outside = np.interp([fractions[first] - width, fractions[last] + width], fractions, slack).max()
         return bool(slack[first : last + 1].max() < max(FLAT * outside, MET))
 
-    for left, right in pairwise(nodes):
+    for left, right in pairwise(nodes.tolist()):
         joined[left:right] |= right - left <= 2 * SURVEY_DEGREE or flat(left, right)
     stretches, instants = [], []
     for first, last in runs(joined):
@@ -114,7 +116,9 @@ def _contacts(activity: Activity, row: int) -> tuple[list[tuple[int, int]], list
         brief = last - first < 2 * SURVEY_DEGREE or not flat(first, last)
         if not brief or chain_of(d, row).order == 1:
             stretches.append((first, last))
-        elif first > 0 and last < count - 1:
+        elif first == 0 or last == count - 1:
+            instants.append(float(first > 0))
+        else:
             masses = (activity.point.multipliers[:, row] * np.diff(fractions, append=1.0))[first : last + 1]
             instants.append(float(np.average(fractions[first : last + 1], weights=masses.clip(0))))
     return stretches, instants
@@ -227,7 +231,8 @@ def _segments(spans: list[Span], switches: list[float], touches: list[tuple[floa
                 frozenset().union(*(span.implied for span in over)) - held,
                 tied,
                 switch=start == 0 or any(abs(switch - start) <= 1e-7 for switch in switches),
-                touches=frozenset(i for when, i in touches if start > 0 and abs(when - start) <= 1e-7),
+                touches=frozenset(i for when, i in touches if abs(when - start) <= 1e-7),
+                final_touches=frozenset(i for when, i in touches if when == end == 1),
                 seed=seed,
             )
         )
@@ -235,10 +240,10 @@ def _segments(spans: list[Span], switches: list[float], touches: list[tuple[floa
 
 
 def _arc_grid(nodes: Sequence[float] | Array, start: float, end: float, degree: int) -> Grid:
-    """A grid with a few more nodes than the given ones have between two fractions, spread as they are."""
+    """A grid with as many nodes as the given ones have between two fractions, spread as they are."""
     ranks = np.arange(len(nodes))
     first, last = np.interp([start, end], nodes, ranks)
-    count = max(int(np.ceil(1.1 * (last - first) / degree)), 1)
+    count = max(int((last - first) / degree + 0.7), 1)
     breaks = (np.interp(np.linspace(first, last, count + 1), ranks, nodes) - start) / (end - start)
     breaks[[0, -1]] = 0.0, 1.0
     return Grid(breaks, np.full(count, degree))

@@ -1,0 +1,63 @@
+"""How often the problems of `phases/` are solved from spoiled guesses.
+
+    python benchmarks/robustness.py [NAME ...] [--runs 20] [--amount 0.2] [--seed 0]
+
+Exits non-zero if under 95 % are solved, or if an answer better than the known optimum is verified.
+"""
+
+import argparse
+import sys
+import warnings
+from collections import Counter
+
+import numpy as np
+
+import phaseopt as po
+from perturb import perturb
+from references import REFERENCES, load
+
+TARGET = 0.95
+OUTCOMES = ("solved", "other optimum", "not verified", "failed", "impossible")
+
+
+def outcome(name: str, amount: float, seed: list[int]) -> str:
+    """What came of one solve. A verified answer that is worse than the reference is another local optimum."""
+    problem = perturb(load(name).build(), amount, np.random.default_rng(seed))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            solution = po.solve(problem, verbose=False)
+    except po.SolveError:
+        return "failed"
+    reference = REFERENCES[name]
+    if solution.status != "converged" or not po.verify(solution).passed:
+        return "not verified"
+    if reference.error(solution.objective) <= reference.tolerance:
+        return "solved"
+    worse = solution._record.model.sense * (solution.objective - reference.objective) > 0
+    return "other optimum" if worse else "impossible"
+
+
+def main() -> int:
+    """Print a row for each problem, and the share solved."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="NAME")
+    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--amount", type=float, default=0.2)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.names if name not in REFERENCES]:
+        parser.error(f"no problem named {unknown[0]!r} in phases/")
+    total: Counter[str] = Counter()
+    print(f"{'problem':28}", *(f"{title:>14}" for title in OUTCOMES))
+    for name in arguments.names or REFERENCES:
+        counts = Counter(outcome(name, arguments.amount, [arguments.seed, run]) for run in range(arguments.runs))
+        print(f"{name:28}", *(f"{counts[title]:14}" for title in OUTCOMES), flush=True)
+        total += counts
+    print(f"{'all':28}", *(f"{total[title]:14}" for title in OUTCOMES))
+    share = total["solved"] / total.total()
+    print(f"Solved {100 * share:.1f} % of {total.total()}.")
+    return int(share < TARGET or total["impossible"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
