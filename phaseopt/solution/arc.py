@@ -1,7 +1,9 @@
 """One phase of a solution, read by the user's names."""
 
+from collections.abc import Iterator
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from phaseopt.model.errors import ModelError, look_up
@@ -75,6 +77,10 @@ class Arc:
         """A state or a control at `time`, with shape (n,) or (n, size)."""
         return self.sample(name)
 
+    def __iter__(self) -> Iterator[str]:
+        """The names of the states and controls."""
+        return iter([*self._dynamics.states, *self._dynamics.controls])
+
     def sample(self, expression: Any, times: Any = None) -> Any:
         """A state or a control by name, or any expression that has a value along this phase."""
         point, d = self._point(times), self._dynamics
@@ -119,6 +125,8 @@ class Arc:
     def _point(self, times: Any) -> Point:
         if times is None:
             return self._trajectory.at_fractions(self._trajectory.nodes)._replace(t=self.time)
+        if isinstance(times, ca.SX):
+            raise ModelError(f"{self._where}: times must be numbers, such as arc.end, not the symbol {times}.")
         try:
             times = np.array(times, dtype=float)
         except Exception:

@@ -87,7 +87,7 @@ class Loop:
         return None
 
     def _survey(self, source: Attempt, density: float) -> Attempt | None:
-        plan = []
+        plan: list[Arcs] = []
         for k, (activity, faults) in enumerate(zip(activities(source.record), source.faults, strict=True)):
             found = faults.zones(max(source.mesh_error, source.fault / 100)) if faults.sizes.max() > self.tol else []
             self._zones[k] += [zone for zone in found if zone not in self._zones[k]]

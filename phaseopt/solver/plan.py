@@ -23,7 +23,8 @@ class Segment:
     The `held` limits are met all along it. The `implied` ones are left out, as they should hold by
     themselves. `tied` is as in `Stage`. At a `switch` the arc's first time is an unknown of the program:
     a control jumps there, or the limits in `touches` are met for an instant. Otherwise the solver places it.
-    `final_touches` are met tangentially at the end of the phase. `seed`, where it is not NaN, is a better first value for each control than interpolation gives.
+    `final_touches` are met tangentially at the end of the phase. `seed`, where it is not NaN, is a
+    better first value for each control than interpolation gives.
     """
 
     start: float
