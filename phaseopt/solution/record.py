@@ -1,5 +1,6 @@
 """A trajectory of the whole graph with all its multipliers, and the yardsticks that make errors relative."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,8 @@ from phaseopt.solution.trajectory import Trajectory
 
 # A quantity that hardly varies is measured against this fraction of its natural size instead.
 FLOOR = 1e-3
+# Where in each interval the yardsticks look. They need the size of things, not their shape.
+SAMPLES = np.array([-0.95, -0.4, 0.4, 0.95])
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,12 @@ class Record:
     scales: Scales
     cost: float
     sensitivities: Array
+
+    def with_multipliers(self, multipliers: Array) -> "Record":
+        """A copy with other boundary multipliers. It keeps the yardsticks, which do not depend on them."""
+        other = copy(self)
+        object.__setattr__(other, "multipliers", multipliers)
+        return other
 
     @cached_property
     def spans(self) -> tuple[Array, ...]:
@@ -87,7 +96,7 @@ class Record:
 
 
 def _yardsticks(trajectory: Trajectory, scales: PhaseScales, states: Array, statics: Array, cost: float) -> Yardsticks:
-    d, point, hamiltonian, along = trajectory.dynamics, trajectory.between, trajectory.hamiltonian, (0, 1)
+    d, point, hamiltonian, along = trajectory.dynamics, trajectory.across(SAMPLES), trajectory.hamiltonian, (0, 1)
     nx, time, controls = d.nx, scales.time, scales.controls
     values, jacobians = hamiltonian.values(point), hamiltonian.jacobians(point)
     with np.errstate(invalid="ignore", over="ignore"):

@@ -166,21 +166,24 @@ class FirstSolves:
         return self.session.polished("rescale", self.session.solve("rescale", failure.plan, source, run))
 
     def _settled(self, attempt: Attempt) -> Attempt:
-        """Leave a saddle point, and the bounds of angles that may make a whole turn."""
+        """Leave a saddle point, the bounds of angles that may turn, lowered degrees, and wrong valleys of H."""
         session = self.session
         if not attempt.outcome.curved:
             other = session.solve(
                 "test for a saddle", attempt.plan, attempt.record, Run(session.tolerance, 100, barrier=1e-4, nudge=0.01)
             )
-            lower = other.record.cost < attempt.record.cost - 1e-6 * attempt.record.scales.cost
-            if is_unbounded(other) or (other.outcome.solved and lower):
+            if is_unbounded(other) or (other.outcome.solved and other.is_cheaper_than(attempt)):
                 attempt = other
         if attempt.outcome.solved and _at_turning_limit(attempt):
             other = session.solve(
                 "free the angles", attempt.plan, attempt.record, Run(session.tolerance, 200, barrier=1e-3)
             )
             attempt = other if other.outcome.solved else attempt
-        return attempt
+        if attempt.outcome.solved and any(arcs[0].tied for arcs in attempt.plan):
+            plan = tuple((replace(arcs[0], tied=()),) for arcs in attempt.plan)
+            other = session.solve("free the controls", plan, attempt.record, Run(session.tolerance, 30, barrier=1e-5))
+            attempt = other if other.outcome.solved and other.mesh_error < 2 * attempt.mesh_error else attempt
+        return session.improved(attempt) if attempt.outcome.solved else attempt
 
 
 def _at_turning_limit(attempt: Attempt) -> bool:

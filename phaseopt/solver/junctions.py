@@ -51,7 +51,8 @@ def _newton_step(
     width = (trajectory.fractions[interval + 1] - trajectory.fractions[interval]) / 2
     step = -value * tau * offset * width / ((value - inside) or TINY)
     miss = abs(value) / (np.abs(slopes[0, -1, nx:]) @ yardsticks.controls + TINY)
-    return (float(step), float(miss)) if np.isfinite(step + miss) else (0.0, 1.0)
+    # The polynomial says little far outside its interval.
+    return (float(np.clip(step, -2 * width, 2 * width)), float(miss)) if np.isfinite(step + miss) else (0.0, 1.0)
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,7 @@ class Loop:
                 break
             else:
                 least, idle = (attempt.mesh_error, 0) if attempt.mesh_error < least / 2 else (least, idle + 1)
-                if idle >= PATIENCE:
+                if idle >= PATIENCE or (idle and is_split(attempt.plan) and attempt.mesh_error > READABLE):
                     break
                 # A misplaced junction spoils the estimates beside it, so it moves alone while that helps.
                 if max(self.tol, attempt.mesh_error / SPILL) < attempt.misplaced < misplaced / 2:
@@ -150,6 +150,8 @@ class Loop:
                 # These arcs contradict the boundary conditions.
                 return None
             if attempt.outcome.solved:
+                if not is_split(plan) and attempt.mesh_error > 1e-3:
+                    attempt = session.improved(attempt)
                 if purpose != "survey" and (attempt.error <= self.tol or attempt.error < self.best.error):
                     self.best = attempt
                 return attempt

@@ -17,12 +17,15 @@ from phaseopt.solution.residuals import balance
 from phaseopt.solution.scales import Scales, infer_scales
 from phaseopt.solver.collapsed import with_best_controls
 from phaseopt.solver.error import CONTROL_ALLOWANCE, interval_errors
+from phaseopt.solver.improve import with_better_controls
 from phaseopt.solver.junctions import Faults, faults, placed
 from phaseopt.solver.plan import Plan, is_split, node_count
 from phaseopt.solver.progress import Progress
 from phaseopt.solver.settings import Settings
 from phaseopt.solver.split import split
-from phaseopt.solver.stitch import stitch
+from phaseopt.solver.stitch import ends_on_boundary, rebalanced, stitch
+
+MOST_IMPROVEMENTS = 4
 
 
 class Stopped(Exception):
@@ -36,6 +39,10 @@ class Attempt:
     plan: Plan
     record: Record
     outcome: Outcome
+
+    def is_cheaper_than(self, other: "Attempt") -> bool:
+        """Whether the cost is lower by more than IPOPT's tolerance could explain."""
+        return self.record.cost < other.record.cost - 1e-7 * other.record.scales.cost
 
     @cached_property
     def errors(self) -> list[Array]:
@@ -113,7 +120,8 @@ class Session:
         plan, record = stitch(self.model, plan, outcome.record)
         result = outcome.status
         if outcome.solved and not run.anchor and model.boundary.cost is self.model.boundary.cost:
-            attempt = Attempt(plan, with_best_controls(replace(record, scales=rescaled(record))), outcome)
+            record = with_best_controls(replace(record, scales=rescaled(record)))
+            attempt = Attempt(plan, rebalanced(record) if ends_on_boundary(self.model, plan) else record, outcome)
             result = f"objective {model.sense * record.cost:.10g}, error {attempt.mesh_error:.1e}"
         else:
             attempt = Attempt(plan, record, outcome)
@@ -136,6 +144,19 @@ class Session:
             purpose, attempt.plan, attempt.record, Run(1e2 * self.tolerance, 20, barrier=10 * self.tolerance)
         )
         return again if again.outcome.solved else attempt
+
+    def improved(self, attempt: Attempt) -> Attempt:
+        """The attempt on whole phases, or a cheaper one found by moving its controls to where H is least."""
+        for _ in range(MOST_IMPROVEMENTS):
+            start, layout = with_better_controls(attempt.record), attempt.outcome.layout
+            if start is None:
+                break
+            grids, run = [part.grid for part in layout.stages], Run(self.tolerance, 100, barrier=1e-3)
+            other = self.run("better controls", attempt.plan, layout.model, grids, start, attempt.record.scales, run)
+            if not (other.outcome.solved and other.is_cheaper_than(attempt)):
+                break
+            attempt = other
+        return attempt
 
     def _should_stop(self) -> bool:
         self._progress.step()

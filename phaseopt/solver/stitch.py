@@ -39,9 +39,12 @@ def stitch(model: Model, plan: Plan, pieces: Record) -> tuple[Plan, Record]:
         multipliers=pieces.multipliers[: len(model.conditions)],
         trajectories=tuple(trajectories),
     )
-    if any(boundary_rows(stage, (arcs[0], arcs[-1])) for stage, arcs in zip(model.stages, plan, strict=True)):
-        record = rebalanced(record)
     return tuple(new_plan), record
+
+
+def ends_on_boundary(model: Model, plan: Plan) -> bool:
+    """Whether a boundary arc reaches an end of a phase, so that the boundary multipliers need `rebalanced`."""
+    return any(boundary_rows(stage, (arcs[0], arcs[-1])) for stage, arcs in zip(model.stages, plan, strict=True))
 
 
 def _joined(stage: Stage, arcs: Arcs, parts: list[Trajectory], scales: Scales) -> Trajectory:
@@ -116,4 +119,4 @@ def rebalanced(record: Record) -> Record:
     lowest = np.where(model.conditions.equality[rows], -np.inf, -record.multipliers[rows] * norms)
     multipliers = record.multipliers.copy()
     multipliers[rows] += lsq_linear(slopes[:, rows] / norms, -residuals, (lowest, np.inf), method="bvls").x / norms
-    return replace(record, multipliers=multipliers)
+    return record.with_multipliers(multipliers)
