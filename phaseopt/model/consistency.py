@@ -1,17 +1,23 @@
 """Conditions that contradict or merely repeat each other, found before any solve."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
+import casadi as ca
 import numpy as np
 
+from phaseopt.model.copies import copies
 from phaseopt.model.elimination import Elimination, Form
 from phaseopt.model.errors import ModelError
 from phaseopt.model.frozen import Dynamics
-from phaseopt.model.numeric import Array, Mask, generic
+from phaseopt.model.numeric import Array, Evaluator, Mask, stack
 from phaseopt.model.relations import Relations, box_of
 
 # Two statements of one value may differ by this much, relatively: ten digits typed, or rounding.
 AGREEMENT = 1e-9
+MOST_LISTED = 6
+
+# The slopes of a linear form, up to a positive factor.
+Direction = tuple[tuple[int, str], ...]
 
 
 def repeated_limits(dynamics: Dynamics, p: Array) -> frozenset[int]:
@@ -53,7 +59,7 @@ def independent_conditions(relations: Relations, p: Array, prefix: str = "") -> 
     for i in np.flatnonzero(~affine.mask).tolist():
         if not any(reduced[j].terms for j in relations.uses[i]):
             settle(i, values[i], sizes[i], {k for j in relations.uses[i] for k in reduced[j].sources})
-    imposed &= ~_copies(relations, p, imposed & (affine.column < 0))
+    imposed &= ~copies(relations, p, imposed & (affine.column < 0))
 
     box = box_of(relations, p, relations.equality, imposed)
     for j in np.flatnonzero(box.lower > box.upper):
@@ -62,23 +68,53 @@ def independent_conditions(relations: Relations, p: Array, prefix: str = "") -> 
     return imposed
 
 
-def _copies(relations: Relations, p: Array, among: Mask) -> Mask:
-    """The rows that are a multiple of an earlier one, which would make the program's Jacobian singular."""
-    copies, seen = np.zeros(len(relations), dtype=bool), set()
-    points = generic((6, relations.unknowns.numel())) * np.array([1, 1, 1e-3, 1e3, 1e3, 1e6])[:, None]
-    values = relations.linearize(np.vstack([points, np.abs(points)]), p)[0]
-    for i in np.flatnonzero(among):
-        finite = values[np.isfinite(values[:, i]) & (values[:, i] != 0), i]
-        if len(set(finite.tolist())) > 3:
-            ratios = finite / (finite[0] if relations.equality[i] else abs(finite[0]))
-            key = (relations.rows[i].uses, relations.equality[i], *(f"{ratio:.9e}" for ratio in ratios))
-            copies[i] = key in seen
-            seen.add(key)
-    return copies
+def check_ranges(relations: Relations, p: Array, prefix: str = "") -> None:
+    """Refuse bounds and linear inequalities that leave no room at these parameters, and linear rows of NaN."""
+    affine, rows = relations.affine(p), relations.rows
+    terms = affine.terms()
+    for i in np.flatnonzero(np.isnan(affine.offset)).tolist():
+        if len(terms[i]) == len(relations.uses[i]):
+            raise ModelError(f"{prefix}{rows[i].text} is NaN at these parameters.")
+    ranged = [row for row in rows if isinstance(row.room, ca.SX) and not ca.depends_on(row.room, relations.unknowns)]
+    rooms = Evaluator([relations.unknowns, relations.p], [stack([row.room for row in ranged])])
+    for row, room in zip(ranged, rooms(np.full(relations.unknowns.numel(), np.nan), p)[0], strict=True):
+        if room < 0:
+            raise ModelError(f"{prefix}{row.text} is {-room:g} below its lower bound: the bounds are crossed.")
+
+    known, forms = Elimination(), [Form(terms[i], float(affine.offset[i]), frozenset([i])) for i in range(len(rows))]
+    for i in np.flatnonzero(affine.mask & relations.equality).tolist():
+        known.add(forms[i])
+    reduced = {int(i): known.reduce(forms[i]) for i in np.flatnonzero(affine.mask & ~relations.equality)}
+    for i, form in _contradictions(reduced):
+        texts = "; ".join(rows[k].text for k in sorted(form.sources - {i})[:MOST_LISTED])
+        raise ModelError(f"{prefix}{rows[i].text} cannot hold together with {texts}: it misses by {form.constant:g}.")
+
+
+def _contradictions(forms: dict[int, Form]) -> Iterator[tuple[int, Form]]:
+    """The inequalities `form <= 0` that become `positive <= 0` when an opposite one, or bounds, are added."""
+    tightest: dict[Direction, Form] = {}
+    for form in forms.values():
+        if form.terms:
+            unit = Form({}).plus(1 / abs(form.terms[min(form.terms)]), form)
+            if unit.constant >= tightest.get(_direction(unit.terms), unit).constant:
+                tightest[_direction(unit.terms)] = unit
+    for i, form in forms.items():
+        opposite = {j: -slope for j, slope in form.terms.items()}
+        for parts in ([opposite], [{j: slope} for j, slope in opposite.items()]):
+            total = form
+            for part in parts:
+                if part and _direction(part) in tightest:
+                    total = total.plus(abs(part[min(part)]), tightest[_direction(part)])
+            if not total.terms and total.constant > AGREEMENT * total.size:
+                yield i, total
+
+
+def _direction(terms: dict[int, float]) -> Direction:
+    return tuple((j, f"{slope / abs(terms[min(terms)]):.9e}") for j, slope in sorted(terms.items()))
 
 
 def _conflict(relations: Relations, prefix: str, row: int, miss: float, others: Iterable[int]) -> ModelError:
     texts = [relations.rows[k].text for k in sorted(set(others) - {row})]
-    listed = "; ".join(texts[:6]) + ("; ..." if len(texts) > 6 else "")
+    listed = "; ".join(texts[:MOST_LISTED]) + ("; ..." if len(texts) > MOST_LISTED else "")
     cause = f"what is already fixed ({listed})" if texts else "the parameters"
     return ModelError(f"{prefix}{relations.rows[row].text} cannot hold: given {cause}, it misses by {abs(miss):g}.")

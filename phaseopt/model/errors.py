@@ -1,6 +1,7 @@
 """The error for a wrong statement, and its recurring messages."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
@@ -27,3 +28,9 @@ def look_up(items: Mapping[str, T], name: object, where: str, kind: str) -> T:
     if not isinstance(name, str) or name not in items:
         raise unknown_name(where, kind, name, items)
     return items[name]
+
+
+def as_declared(keyword: str, names: Iterable[str]) -> str:
+    """The name that a keyword argument stands for. Python respells keywords: µ becomes μ, and ϕ becomes φ."""
+    spelled = unicodedata.normalize("NFKC", keyword)
+    return next((name for name in names if unicodedata.normalize("NFKC", name) == spelled), keyword)

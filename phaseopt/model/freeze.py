@@ -7,7 +7,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from phaseopt.model.consistency import independent_conditions, repeated_limits
+from phaseopt.model.consistency import check_ranges, independent_conditions, repeated_limits
 from phaseopt.model.errors import ModelError, look_up
 from phaseopt.model.frozen import Boundary, Dynamics, Model, Stage
 from phaseopt.model.numeric import Array, Index, stack
@@ -50,8 +50,11 @@ def freeze(problem: Problem, parameters: Mapping[str, Any] | None = None) -> Mod
         pure = np.flatnonzero(stage.dynamics.state_limits).tolist()
         repeats = {i: (k, k + len(pure)) for k, i in enumerate(pure, len(rows))}
         stages.append(replace(stage, end_limits=repeats, dropped=repeated_limits(stage.dynamics, values)))
+        check_ranges(stage.dynamics.limits, values, f"phase {phase.name!r}: ")
         rows += _limits_at_ends(stage, z)
     conditions = Relations(tuple(rows), z, p)
+    imposed = independent_conditions(conditions, values)
+    check_ranges(conditions, values)
     owners = [problem._symbols.owner(key) for key in keys]
     labels = tuple(f"variable {o.text!r}" if o.phase is None else f"{o.text} of {o.phase!r}" for o in owners)
     return Model(
@@ -60,7 +63,7 @@ def freeze(problem: Problem, parameters: Mapping[str, Any] | None = None) -> Mod
         boundary=Boundary(z, p, sense * objective, conditions),
         stages=tuple(stages),
         p=values,
-        imposed=independent_conditions(conditions, values),
+        imposed=imposed,
         parameters=_slices((name, symbol) for name, (symbol, _) in problem._parameters.items()),
         variables=_slices(problem._variables.items()),
         labels=labels,
@@ -153,4 +156,4 @@ def _limits_at_ends(stage: Stage, z: ca.SX) -> Iterator[Row]:
         there = at_point(dynamics, values, z, time, states)
         for i, row in enumerate(rows):
             text = f"phase {stage.name!r}: {row.text} at its {side}"
-            yield replace(row, value=there[i], origin="limit", text=text, name=None)
+            yield replace(row, value=there[i], origin="limit", text=text, name=None, room=None)

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.model.ends import Ends, read_end
-from phaseopt.model.errors import ModelError, look_up
+from phaseopt.model.errors import ModelError, as_declared, look_up
 from phaseopt.model.kinematics import Kinematics, read_kinematics
 from phaseopt.model.numeric import stack
 from phaseopt.model.relations import Row, bound_rows, constraint_rows
@@ -70,8 +70,7 @@ class Phase:
         self._ends.extend(read_end(symbols, self.start, start, f"{self._where}: start"))
         self._ends.extend(read_end(symbols, self.end, end, f"{self._where}: end"))
         self._ends.extend(read_end(symbols, self.duration, duration, f"{self._where}: duration", [(0.0, None)]))
-        never_negative = f"{self._where}: the rule that it cannot end before it starts"
-        self._ends.rows.append(Row(-self.duration, False, "duration", never_negative))
+        self._ends.rows.append(Row(-self.duration, False, "duration", f"{self._where}: the rule start <= end"))
 
     def __repr__(self) -> str:
         return f"<Phase {self._name!r}: states {list(self._states)}, controls {list(self._controls)}>"
@@ -177,7 +176,8 @@ class Phase:
     def dynamics(self, /, **rates: Any) -> None:
         """Give the rate of each state by its name. Several calls add up."""
         read = {}
-        for name, rate in rates.items():
+        for keyword, rate in rates.items():
+            name = as_declared(keyword, self._guesses)
             if name in self._controls:
                 raise ModelError(f"{self._where}: dynamics has a rate for {name!r}, which is a control.")
             size = look_up(self._states, name, f"{self._where}: dynamics: the phase", "state").symbol.numel()
@@ -198,11 +198,9 @@ class Phase:
         rows = constraint_rows(relation, lower, upper, name, text, where)
         self._symbols.check_path(stack([row.value for row in rows]), where, self._name)
         for row in rows:
-            if not any(self._symbols.owner(key).kind in ("state", "control") for key in row.uses):
-                raise ModelError(
-                    f"{where} holds no state or control of the phase. State it with problem.constrain(), "
-                    "using start and end for the time."
-                )
+            kinds = {self._symbols.owner(key).kind for key in row.uses}
+            if kinds and kinds.isdisjoint(("state", "control", "time")):
+                raise ModelError(f"{where} does not vary along the phase. State it with problem.constrain().")
         self._limits += rows
         self._constraints.append(name)
 
@@ -254,7 +252,7 @@ class Phase:
             raise ModelError(f"{where}: the name must be a Python identifier, such as 'v_x'.")
         if name == "time":
             raise ModelError(f"{where}: the name 'time' is reserved for the phase's clock.")
-        if name in self._guesses:
+        if as_declared(name, self._guesses) in self._guesses:
             raise ModelError(f"{where}: the name is already used in this phase.")
         return where, check_size(size, where)
 

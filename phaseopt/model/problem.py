@@ -7,10 +7,10 @@ from typing import Any
 import casadi as ca
 
 from phaseopt.model.ends import Ends, read_end
-from phaseopt.model.errors import ModelError, look_up
+from phaseopt.model.errors import ModelError, as_declared, look_up
 from phaseopt.model.numeric import Array, stack
 from phaseopt.model.phase import Phase, State, constraint_text
-from phaseopt.model.relations import Row, constraint_rows
+from phaseopt.model.relations import Row, constraint_rows, is_relation
 from phaseopt.model.symbols import Symbols
 from phaseopt.model.values import Free, check_size, check_text, column, component, entries, numbers_of
 
@@ -131,9 +131,12 @@ class Problem:
             if self._phases.get(phase.name) is not phase:
                 raise ModelError(f"link: phase {phase.name!r} belongs to another problem.")
         link = Link(before, after, {})
-        for name, value in jumps.items():
+        for keyword, value in jumps.items():
+            name = as_declared(keyword, clocked_states(after))
             state = look_up(clocked_states(after), name, f"{link.text}: phase {after.name!r}", "state")
             where = f"{link.text}: the value of {name!r}"
+            if isinstance(value, Free):
+                raise ModelError(f"{where} cannot be free(). Write {name}=None, and give free() to the phase.")
             link.jumps[name] = [
                 None if entry is None else before._at("final", entry, where)
                 for entry in entries(value, where, state.symbol.numel())
@@ -154,6 +157,8 @@ class Problem:
         value = column(expression, "The objective")
         if value.numel() != 1:
             raise ModelError(f"The objective must be a scalar, and has {value.numel()} components.")
+        if is_relation(value):
+            raise ModelError("The objective is a comparison. State that with problem.constrain().")
         self._symbols.check_point(value, "The objective")
         self._objective = sense, value
 

@@ -18,7 +18,10 @@ Origin = Literal["constraint", "bound", "fixed", "pin", "unit", "link", "duratio
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """One scalar relation. `text` names it in messages; `name` and `index` find its multiplier."""
+    """One scalar relation. `text` names it in messages; `name` and `index` find its multiplier.
+
+    An upper bound that has a lower one beside it keeps their difference in `room`.
+    """
 
     value: ca.SX
     equality: bool
@@ -27,6 +30,7 @@ class Row:
     name: str | None = None
     index: int = 0
     size: int = 1
+    room: Any = None
 
     @cached_property
     def uses(self) -> frozenset[int]:
@@ -47,51 +51,67 @@ def bound_rows(
         if low is not None:
             yield Row(low - value[i], False, origin, f"the lower bound of {item}", name, i, size)
         if high is not None:
-            yield Row(value[i] - high, False, origin, f"the upper bound of {item}", name, i, size)
+            room = None if low is None else high - low
+            yield Row(value[i] - high, False, origin, f"the upper bound of {item}", name, i, size, room)
 
 
 def constraint_rows(relation: Any, lower: Any, upper: Any, name: str | None, text: str, where: str) -> list[Row]:
     """Rows for either form of `constrain`."""
     if lower is not None or upper is not None:
         value = _expression(relation, where)
-        if any(_is_relation(value[i]) for i in range(value.numel())):
+        if any(is_relation(value[i]) for i in range(value.numel())):
             raise ModelError(f"{where} has both a comparison and lower= or upper=. Use one of the two forms.")
-        return list(bound_rows(value, bounds(lower, upper, where, value.numel()), "constraint", text, name))
-    value, rows = _expression(relation, where), []
+        rows = list(bound_rows(value, bounds(lower, upper, where, value.numel()), "constraint", text, name))
+    else:
+        value = _expression(relation, where)
+        rows = list(_comparisons(value, name, text, where))
+    if rows or name is None:
+        return rows
+    # With only infinite bounds, a row that always holds keeps the name, and its multiplier of zero.
+    return [Row(ca.SX(-1), False, "constraint", text, name, 0, value.numel())]
+
+
+def _comparisons(value: ca.SX, name: str | None, text: str, where: str) -> Iterator[Row]:
     size = value.numel()
     for i in range(size):
         entry = value[i]
-        if not _is_relation(entry):
+        if not is_relation(entry):
             raise ModelError(
                 f"{where}{component(i, size)} is not a relation. "
                 "Write a == b, a <= b or a >= b, or give lower= or upper=."
             )
         left, right = entry.dep(0), entry.dep(1)
-        if _is_relation(left) or _is_relation(right):
+        if is_relation(left) or is_relation(right):
             raise ModelError(f"{where} chains comparisons. Give the expression with lower= and upper=.")
         equality = entry.is_op(ca.OP_EQ)
         if not equality and (float(left) == -np.inf or float(right) == np.inf):
             continue
         for side in (left, right):
             column(side, where)
-        rows.append(Row(left - right, equality, "constraint", text + component(i, size), name, i, size))
-    return rows
+        yield Row(left - right, equality, "constraint", text + component(i, size), name, i, size)
 
 
-def _is_relation(entry: ca.SX) -> bool:
+def is_relation(entry: ca.SX) -> bool:
+    """Whether a scalar is a comparison."""
     return any(entry.is_op(op) for op in (ca.OP_EQ, ca.OP_LE, ca.OP_LT))
 
 
 def _expression(relation: Any, where: str) -> ca.SX:
     parts = relation if isinstance(relation, list | tuple) else [relation]
-    decided = any(isinstance(p, bool) or getattr(p, "dtype", None) == np.bool_ for p in parts)
-    value = None if decided else column(relation, where)
-    if value is None or any(value[i].is_constant() for i in range(value.numel())):
-        raise ModelError(
-            f"{where} collapsed to a constant before it reached the problem, so it constrains nothing. "
-            "That happens when it has no symbols, or is always true or false, as x**2 >= 0 and x == x are."
-        )
+    if any(isinstance(p, bool) or getattr(p, "dtype", None) == np.bool_ for p in parts):
+        raise _collapsed(where)
+    value = column(relation, where)
+    for i in range(value.numel()):
+        if value[i].is_constant():
+            raise _collapsed(where + component(i, value.numel()))
     return value
+
+
+def _collapsed(where: str) -> ModelError:
+    return ModelError(
+        f"{where} collapsed to a constant before it reached the problem, so it constrains nothing. "
+        "That happens when it has no symbols, or is always true or false, as x**2 >= 0 and x == x are."
+    )
 
 
 @dataclass(frozen=True)
@@ -167,8 +187,8 @@ class Relations:
     def _find_affine(self, p: Array) -> Affine:
         count, n = len(self), self.unknowns.numel()
         probe = 1e3 * generic(n)
-        # A slope that survives NaN in every unknown is constant, unless a step function hides the
-        # dependence: the two probes catch that.
+        # A slope that survives NaN in every unknown is constant, unless a step function or a table hides the
+        # dependence. Steps are found by name, since they may lie anywhere, and the two probes catch the rest.
         points = np.stack([np.full(n, np.nan), np.zeros(n), probe, -probe])
         values, slopes, rows, columns = self.linearize(points, p)
         slope, offset = slopes[0], values[1]
@@ -178,6 +198,9 @@ class Relations:
             mask = (np.abs(values[2:] - offset - [change, -change]) <= room).all(axis=0) & np.isfinite(room)
         used = np.array([len(uses) for uses in self.uses], dtype=int)
         mask &= np.bincount(rows, minlength=count) == used
+        if not self.values.is_smooth():
+            for i in np.flatnonzero(mask).tolist():
+                mask[i] = ca.extract_parametric(self.rows[i].value, self.p)[0].is_smooth()
         simple = (mask & (used == 1))[rows] & (slope != 0)
         target, gain = np.full(count, -1), np.ones(count)
         target[rows[simple]], gain[rows[simple]] = columns[simple], slope[simple]

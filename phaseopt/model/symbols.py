@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.model.errors import ModelError
-from phaseopt.model.numeric import run, stack
+from phaseopt.model.numeric import stack
 from phaseopt.model.values import component, not_a_number
 
 Kind = Literal["parameter", "variable", "end", "integral", "time", "state", "control"]
@@ -99,11 +99,8 @@ def _check_numbers(expression: ca.SX, where: str) -> None:
     """Refuse NaN among the constants of an expression."""
     if expression.is_symbolic():
         return
-    symbols = stack(ca.symvar(expression))
-    function = ca.Function("probe", [symbols], [expression])
-    # Reading the graph is slow, and needless when a trial value comes out as a number.
-    if not np.isnan(run(function, np.full(symbols.numel(), 0.7))[0]).any():
-        return
+    # A trial value would miss a NaN under fmax, or in the other branch of an if_else.
+    function = ca.Function("probe", [stack(ca.symvar(expression))], [expression])
     for k in range(function.n_instructions()):
         if function.instruction_id(k) == ca.OP_CONST and np.isnan(function.instruction_constant(k)):
             raise not_a_number(where)

@@ -28,7 +28,11 @@ class Table:
         # Along each axis, a cubic piece is fixed by the values and second derivatives at its two knots.
         data = values
         for k, axis in enumerate(axes):
-            data = np.stack([data, CubicSpline(axis, data, axis=k, bc_type="natural")(axis, 2)], axis=-1)
+            try:
+                with np.errstate(over="raise"):
+                    data = np.stack([data, CubicSpline(axis, data, axis=k, bc_type="natural")(axis, 2)], axis=-1)
+            except (ValueError, FloatingPointError):
+                raise ModelError(f"table: the slopes along axis {k} are too large for a float.") from None
         self._data = _lookup("phaseopt_table_data", np.arange(values.size), data)
         self._locate = [_lookup(_LOCATE, a, np.column_stack([np.arange(len(a)), a, _span(a)])) for a in axes]
         self._cells = [
@@ -51,13 +55,16 @@ class Table:
                 coordinates = tuple(point)
         if len(coordinates) != count:
             raise ModelError(f"This table takes {count} coordinates, and was given {len(coordinates)}.")
-        if any(isinstance(c, ca.SX | ca.MX) for c in coordinates):
+        if _has_symbols(coordinates):
             columns = [column(c, "A table's coordinate") for c in coordinates]
             size = max(c.numel() for c in columns)
             columns = [column(c, "A table's coordinate", size) for c in columns]
             return stack([self._spline([c[i] for c in columns]) for i in range(size)])
-        arrays = [_numbers(np.squeeze(c.full()) if isinstance(c, ca.DM) else c, "coordinates") for c in coordinates]
-        points = np.stack(np.broadcast_arrays(*arrays), axis=-1)
+        arrays = [_numbers(c, "coordinates") for c in coordinates]
+        try:
+            points = np.stack(np.broadcast_arrays(*arrays), axis=-1)
+        except ValueError:
+            raise ModelError(f"table: the coordinates' shapes {[a.shape for a in arrays]} do not match.") from None
         for k, axis in enumerate(self._axes):
             along = points[..., k].ravel()
             message = outside_message(along, (along - axis[0]) / (axis[-1] - axis[0]))
@@ -93,8 +100,9 @@ def table(grid: Any, values: Any) -> Table:
     ...)`. Outside the grid the table continues in a straight line, and a number or a solution that reads it
     there gives a warning.
     """
-    several = np.iterable(grid) and not isinstance(grid, str) and all(np.iterable(axis) for axis in grid)
-    axes = [_numbers(axis, "grid") for axis in (grid if several and len(grid) else [grid])]
+    listed = isinstance(grid, list | tuple) or (isinstance(grid, np.ndarray) and grid.ndim > 1)
+    several = listed and len(grid) and all(np.iterable(axis) or isinstance(axis, ca.DM) for axis in grid)
+    axes = [_numbers(axis, "grid") for axis in (grid if several else [grid])]
     for k, axis in enumerate(axes):
         if axis.ndim != 1 or len(axis) < 2 or (np.diff(axis) <= 0).any():
             raise ModelError(f"table: axis {k} of the grid must be at least two strictly increasing numbers.")
@@ -107,11 +115,22 @@ def table(grid: Any, values: Any) -> Table:
     return Table(axes, data)
 
 
+def _has_symbols(value: Any) -> bool:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
+    return any(map(_has_symbols, value)) if isinstance(value, list | tuple) else isinstance(value, ca.SX | ca.MX)
+
+
 def _numbers(value: Any, what: str) -> Array:
+    if _has_symbols(value):
+        raise ModelError(f"table: the {what} must be numbers, not symbols. A parameter can scale the table's result.")
     try:
-        array = np.array(value, dtype=float)
+        array = np.squeeze(value.full()) if isinstance(value, ca.DM) else np.asanyarray(value)
+        array = np.array(
+            np.ma.filled(array.astype(float, casting="unsafe" if array.dtype == object else "same_kind"), np.nan)
+        )
     except Exception:
-        raise ModelError(f"table: the {what} must be a regular array of numbers.") from None
+        raise ModelError(f"table: the {what} must be a regular array of real numbers.") from None
     if not np.isfinite(array).all():
         raise ModelError(f"table: NaN or infinity in the {what}.")
     return array

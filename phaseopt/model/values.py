@@ -1,6 +1,7 @@
 """What users pass as numbers, expressions, free values and guesses, read into one form each."""
 
 import numbers
+import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -60,6 +61,8 @@ def check_text(name: Any, what: str) -> str:
 def _flatten(value: Any, where: str) -> list[Any]:
     if value is None or isinstance(value, Free):
         return [value]
+    if isinstance(value, ca.ArrayInterface):
+        value = value.to_casadi()
     if isinstance(value, ca.SX | ca.DM):
         if min(value.shape) > 1:
             raise ModelError(f"{where} must be a scalar or a vector, not a matrix of shape {value.shape}.")
@@ -67,7 +70,8 @@ def _flatten(value: Any, where: str) -> list[Any]:
         return [float(e) if isinstance(e, float) or e.is_constant() else ca.SX(e) for e in entries]
     if isinstance(value, ca.MX):
         raise ModelError(f"{where} is a casadi.MX. Write it with the problem's own symbols, which are SX.")
-    if isinstance(value, np.ndarray):
+    if hasattr(value, "__array__") and not isinstance(value, type):
+        value = np.asanyarray(value)
         if sum(length > 1 for length in value.shape) > 1:
             raise ModelError(f"{where} must be a scalar or a vector, not an array of shape {value.shape}.")
         value = value.ravel().tolist()
@@ -75,12 +79,17 @@ def _flatten(value: Any, where: str) -> list[Any]:
         return [entry for item in value for entry in _flatten(item, where)]
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return [float(value)]
-    raise ModelError(f"{where} must be a number, an expression or a list of them, not {value!r}.")
+    raise ModelError(f"{where} must be a number, an expression or a list of them, not {reprlib.repr(value)}.")
 
 
 def entries(value: Any, where: str, size: int | None = None) -> list[Any]:
     """Each component as a float, a scalar SX, a `Free` or None. One value stands for all `size`."""
-    found = _flatten(value, where)
+    try:
+        found = _flatten(value, where)
+    except OverflowError:
+        raise ModelError(f"{where} is too large for a float.") from None
+    except RecursionError:
+        raise ModelError(f"{where} is a list nested without end.") from None
     if any(isinstance(entry, float) and np.isnan(entry) for entry in found):
         raise not_a_number(where)
     if size is not None and len(found) == 1 and not isinstance(value, list | tuple):
@@ -114,7 +123,11 @@ def numbers_of(value: Any, where: str, size: int | None = None) -> Array:
     """Finite numbers, with no symbols among them."""
     found = entries(value, where, size)
     if not all(isinstance(entry, float) and np.isfinite(entry) for entry in found):
-        raise ModelError(f"{where} must be finite numbers, not {value!r}.")
+        raise ModelError(f"{where} must be finite numbers, not {reprlib.repr(value)}.")
+    if isinstance(value, list | tuple) and 1 < len(value) < len(found):
+        raise ModelError(f"{where} must be a scalar or a vector. For a matrix, casadi.reshape a vector.")
+    if len(found) > MAX_SIZE:
+        raise ModelError(f"{where} has {len(found)} components, over the limit of {MAX_SIZE}.")
     return np.array(found)
 
 

@@ -1,5 +1,7 @@
 """Users' expressions, evaluated on a record. They may have been written after the solve."""
 
+import warnings
+
 import casadi as ca
 import numpy as np
 
@@ -8,6 +10,7 @@ from phaseopt.model.numeric import Array, Evaluator, stack
 from phaseopt.model.symbols import Owner
 from phaseopt.pontryagin.hamiltonian import Point
 from phaseopt.solution.record import Record
+from phaseopt.solution.tables import outside_readings
 
 
 def named_constant(record: Record, name: str) -> Array | None:
@@ -22,7 +25,7 @@ def at_ends(record: Record, expression: ca.SX, where: str) -> Array:
     """An expression of ends, integrals, variables and parameters."""
     record.model.symbols.check_point(expression, where)
     symbols, values = _constants(record, record.model.symbols.owners(expression, where), where)
-    return Evaluator([symbols], [expression])(values)[0]
+    return _evaluate(expression, [symbols], [values])
 
 
 def along(record: Record, index: int, expression: ca.SX, point: Point, where: str) -> Array:
@@ -37,7 +40,13 @@ def along(record: Record, index: int, expression: ca.SX, point: Point, where: st
         elif owner.symbol.element_hash() not in known:
             raise _too_new(owner, where)
     symbols, values = _constants(record, constants, where)
-    return Evaluator([d.t, d.x, d.u, symbols], [expression])(point.t[..., None], point.x, point.u, values)[0]
+    return _evaluate(expression, [d.t, d.x, d.u, symbols], [point.t[..., None], point.x, point.u, values])
+
+
+def _evaluate(expression: ca.SX, symbols: list[ca.SX], values: list[Array]) -> Array:
+    for message in outside_readings("A table", expression, symbols, values):
+        warnings.warn(message, stacklevel=4)
+    return Evaluator(symbols, [expression])(*values)[0]
 
 
 def _constants(record: Record, owners: list[Owner], where: str) -> tuple[ca.SX, Array]:

@@ -1,6 +1,8 @@
 """Readings of a table outside its grid, along a solution."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+import casadi as ca
 
 from phaseopt.model.numeric import Array, Evaluator, stack
 from phaseopt.model.table import outside_message, readings
@@ -10,18 +12,20 @@ from phaseopt.solution.record import Record
 def table_warnings(record: Record) -> Iterator[str]:
     """A message for each table axis that a phase, or a boundary condition, reads past its end."""
     for trajectory in record.trajectories:
-        d = trajectory.dynamics
-        found = readings(stack([d.rates, d.integrands, d.limits.values]))
-        if found.numel():
-            values = trajectory.hamiltonian.compile([], [found])(trajectory.at_fractions(trajectory.nodes))[0]
-            yield from _messages(f"In phase {d.name!r}", values)
+        d, point = trajectory.dynamics, trajectory.at_fractions(trajectory.nodes)
+        expression = stack([d.rates, d.integrands, d.limits.values])
+        values = [point.t[..., None], point.x, point.u, trajectory.statics, trajectory.p]
+        yield from outside_readings(f"In phase {d.name!r}, a table", expression, [d.t, d.x, d.u, d.s, d.p], values)
     boundary = record.model.boundary
-    found = readings(stack([boundary.cost, boundary.conditions.values]))
-    if found.numel():
-        values = Evaluator([boundary.z, boundary.p], [], [found])(record.z[None], record.model.p)[0]
-        yield from _messages("In the objective or a boundary condition", values)
+    expression, subject = stack([boundary.cost, boundary.conditions.values]), "In the objective or a boundary condition"
+    yield from outside_readings(f"{subject}, a table", expression, [boundary.z, boundary.p], [record.z, record.model.p])
 
 
-def _messages(where: str, values: Array) -> list[str]:
-    found = (outside_message(*axis.T) for axis in values.transpose(1, 0, 2))
-    return [f"{where}, a table is read {message}" for message in dict.fromkeys(found) if message]
+def outside_readings(subject: str, expression: ca.SX, symbols: Sequence[ca.SX], values: Sequence[Array]) -> list[str]:
+    """A message for each table axis that an expression reads past its end, at these values of its symbols."""
+    found = readings(expression)
+    if not found.numel():
+        return []
+    read = Evaluator(symbols, [], [found])(*values)[0].reshape(-1, *found.shape)
+    messages = dict.fromkeys(outside_message(*axis.T) for axis in read.transpose(1, 0, 2))
+    return [f"{subject} is read {message}" for message in messages if message]
