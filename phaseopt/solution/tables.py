@@ -16,9 +16,10 @@ def table_warnings(record: Record) -> Iterator[str]:
         expression = stack([d.rates, d.integrands, d.limits.values])
         values = [point.t[..., None], point.x, point.u, trajectory.statics, trajectory.p]
         yield from outside_readings(f"In phase {d.name!r}, a table", expression, [d.t, d.x, d.u, d.s, d.p], values)
-    boundary = record.model.boundary
-    expression, subject = stack([boundary.cost, boundary.conditions.values]), "In the objective or a boundary condition"
-    yield from outside_readings(f"{subject}, a table", expression, [boundary.z, boundary.p], [record.z, record.model.p])
+    boundary, subject = record.model.boundary, "In the objective or a boundary condition, a table"
+    # A path constraint repeated at the ends has been reported with its phase.
+    expression = stack([boundary.cost, *(row.value for row in boundary.conditions.rows if row.origin != "limit")])
+    yield from outside_readings(subject, expression, [boundary.z, boundary.p], [record.z, record.model.p])
 
 
 def outside_readings(subject: str, expression: ca.SX, symbols: Sequence[ca.SX], values: Sequence[Array]) -> list[str]:
