@@ -185,12 +185,11 @@ def test_what_repeats_a_fixed_value_is_accepted():
 
 def test_constraints_that_differ_only_far_from_the_origin_are_both_imposed():
     problem = po.Problem()
-    phase = problem.phase("cruise", start=10, end=30)
-    u = phase.control("u")
-    for top in (16, 24):
-        phase.constrain(u >= ca.fmax(1 - (phase.time - top) ** 2 / 16, 0))
-    problem.minimize(phase.integral((u + 1) ** 2))
-    assert verified(problem, 20 + 2 * (2 * 16 / 3 + 64 / 15))["cruise"].sample("u", [16, 24]) == approx(1)
+    phase, x, effort = leg(problem, "climb", initial=0, start=0, end=po.free(lower=70, upper=70.5))
+    for top in (40, 70):
+        problem.constrain(phase.final(x) >= ca.exp(-((phase.end - top) ** 2)))
+    problem.minimize(100 * effort)
+    verified(problem, 100 * np.exp(-0.5) / 70.5)
 
 
 def test_a_step_is_not_taken_for_a_bound():
