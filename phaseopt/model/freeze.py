@@ -20,6 +20,23 @@ from phaseopt.model.values import numbers_of
 
 def freeze(problem: Problem, parameters: Mapping[str, Any] | None = None) -> Model:
     """Check a problem as a whole and freeze it, with some parameters overridden."""
+    model = structure_of(problem)
+    return at_parameters(model, parameter_values(model, parameters))
+
+
+def at_parameters(model: Model, p: Array) -> Model:
+    """The model at these values, checked. It shares its expressions, and all that was derived from them."""
+    stages = []
+    for stage in model.stages:
+        stages.append(replace(stage, dropped=repeated_limits(stage.dynamics, p)))
+        check_ranges(stage.dynamics.limits, p, f"phase {stage.name!r}: ")
+    imposed = independent_conditions(model.conditions, p)
+    check_ranges(model.conditions, p)
+    return replace(model, p=p, stages=tuple(stages), imposed=imposed)
+
+
+def structure_of(problem: Problem) -> Model:
+    """What does not depend on the parameters' values. It must pass through `at_parameters` before a solve."""
     if not isinstance(problem, Problem):
         raise ModelError(f"Expected a phaseopt.Problem, not {problem!r}.")
     if not problem._phases:
@@ -42,19 +59,15 @@ def freeze(problem: Problem, parameters: Mapping[str, Any] | None = None) -> Mod
     keys = [symbol.element_hash() for symbol in ca.vertsplit(z)]
     position = {key: j for j, key in enumerate(keys)}
     p = stack([symbol for symbol, _ in problem._parameters.values()])
-    values = _parameter_values(problem, parameters)
 
     stages = []
     for phase in phases:
         stage = _stage(phase, integrals[phase.name], position, p)
         pure = np.flatnonzero(stage.dynamics.state_limits).tolist()
         repeats = {i: (k, k + len(pure)) for k, i in enumerate(pure, len(rows))}
-        stages.append(replace(stage, end_limits=repeats, dropped=repeated_limits(stage.dynamics, values)))
-        check_ranges(stage.dynamics.limits, values, f"phase {phase.name!r}: ")
+        stages.append(replace(stage, end_limits=repeats))
         rows += _limits_at_ends(stage, z)
     conditions = Relations(tuple(rows), z, p)
-    imposed = independent_conditions(conditions, values)
-    check_ranges(conditions, values)
     owners = [problem._symbols.owner(key) for key in keys]
     labels = tuple(f"variable {o.text!r}" if o.phase is None else f"{o.text} of {o.phase!r}" for o in owners)
     return Model(
@@ -62,8 +75,8 @@ def freeze(problem: Problem, parameters: Mapping[str, Any] | None = None) -> Mod
         sense=sense,
         boundary=Boundary(z, p, sense * objective, conditions),
         stages=tuple(stages),
-        p=values,
-        imposed=imposed,
+        p=np.concatenate([np.zeros(0), *(value for _, value in problem._parameters.values())]),
+        imposed=np.ones(len(conditions), dtype=bool),
         parameters=_slices((name, symbol) for name, (symbol, _) in problem._parameters.items()),
         variables=_slices(problem._variables.items()),
         labels=labels,
@@ -80,8 +93,9 @@ def _check_rates(phase: Phase) -> None:
             raise ModelError(f"phase {phase.name!r}: dynamics has no rate for state {name!r}. {given}")
 
 
-def _parameter_values(problem: Problem, overrides: Mapping[str, Any] | None) -> Array:
-    values = {name: value for name, (_, value) in problem._parameters.items()}
+def parameter_values(model: Model, overrides: Mapping[str, Any] | None) -> Array:
+    """The model's own values, with some overridden by name."""
+    values = {name: model.p[rows] for name, rows in model.parameters.items()}
     if overrides is not None and not isinstance(overrides, Mapping):
         raise ModelError(f"parameters must be a dict of values by name, not {overrides!r}.")
     for name, value in (overrides or {}).items():

@@ -103,6 +103,10 @@ class Hamiltonian:
         x, u, t, s, p = self._gradient(point)
         return Gradient(x, u, t[..., 0], s, p)
 
+    def switching(self, point: Point) -> Array:
+        """∂H/∂u, without the limits."""
+        return self.gradient(point._replace(multipliers=np.zeros(len(self._dynamics.limits)))).u
+
     def jacobians(self, point: Point) -> Jacobians:
         """The first derivatives of f, L and c."""
         return Jacobians(*self._jacobians(point))

@@ -47,7 +47,7 @@ class Arc:
         self._record, self._index = record, index
         self._trajectory = record.trajectories[index]
         self._dynamics = self._trajectory.dynamics
-        self._where = f"phase {self.name!r}"
+        self._limits, self._where = self._dynamics.limits, f"phase {self.name!r}"
 
     def __repr__(self) -> str:
         names = ", ".join([*self._dynamics.states, *self._dynamics.controls])
@@ -105,13 +105,12 @@ class Arc:
 
     def multiplier(self, name: str, times: Any = None) -> Any:
         """The multiplier, per unit time, of a path constraint, or of the bounds of a state or a control."""
-        return named_multiplier(self._dynamics.limits, self._point(times).multipliers, name, self._where)
+        return named_multiplier(self._limits, self._point(times).multipliers, name, self._where)
 
     def switching_function(self, control: str, times: Any = None) -> Any:
         """dH/du. A control that enters linearly is at its lower bound where this is positive."""
         rows, point = look_up(self._dynamics.controls, control, self._where, "control"), self._point(times)
-        point = point._replace(multipliers=np.zeros(len(self._dynamics.limits)))
-        return plain(self._trajectory.hamiltonian.gradient(point).u[..., rows])
+        return plain(self._trajectory.hamiltonian.switching(point)[..., rows])
 
     def switches(self, control: str) -> Array:
         """The times at which a control, or any component of it, changes between lower, upper and interior."""
@@ -123,8 +122,13 @@ class Arc:
         return chart_of(self._dynamics)(self._point(times)).motion
 
     def _point(self, times: Any) -> Point:
+        times = self._checked(times)
+        return self._trajectory.at_nodes if times is None else self._trajectory.at_times(times)
+
+    def _checked(self, times: Any) -> Array | None:
+        """The user's times, within the phase. None stands for `time`, however that was asked for."""
         if times is None:
-            return self._trajectory.at_fractions(self._trajectory.nodes)._replace(t=self.time)
+            return None
         if isinstance(times, ca.SX):
             raise ModelError(f"{self._where}: times must be numbers, such as arc.end, not the symbol {times}.")
         try:
@@ -138,4 +142,4 @@ class Arc:
                 f"{self._where} runs from {self.start:.10g} to {self.end:.10g}, "
                 f"and has no value at time {times[outside].flat[0]:.10g}."
             )
-        return self._trajectory.at_times(np.asarray(np.clip(times, self.start, self.end)))
+        return None if np.array_equal(times, self.time) else np.asarray(np.clip(times, self.start, self.end))

@@ -76,9 +76,16 @@ class Trajectory:
 
     def at_times(self, times: Array) -> Point:
         """The trajectory at given times. At a jump, it is the value after."""
-        if self.duration <= 0:
-            return self.at_fractions(np.zeros(np.shape(times)))
-        return self.at(*locate(self.breaks, times))._replace(t=times)
+        return self.at(*self.locate_times(times))._replace(t=times)
+
+    def locate_times(self, times: Array) -> tuple[Index, Array]:
+        """The interval and τ of each time."""
+        return locate(self.breaks, times) if self.duration > 0 else locate(self.fractions, np.zeros(np.shape(times)))
+
+    @property
+    def at_nodes(self) -> Point:
+        """The trajectory at its `nodes`."""
+        return self.at_fractions(self.nodes)._replace(t=self.time_at(self.nodes))
 
     def at(self, intervals: Index, tau: Array, raw: bool = False) -> Point:
         """The trajectory at a τ of each listed interval. `raw` controls are the bare polynomials."""

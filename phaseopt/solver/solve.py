@@ -70,7 +70,7 @@ def solve(
         if guess is not None and not isinstance(guess, Solution):
             raise ModelError(f"guess must be the Solution of an earlier solve, not {guess!r}.")
         try:
-            attempt, reason = _search(session, guess)
+            attempt, reason = _search(session, guess and guess._as_guess(model))
         except Stopped as stop:
             raise _stopped(session, str(stop)) from None
         solution = _solution(session, attempt, "converged" if attempt.error <= tol else "inaccurate")
