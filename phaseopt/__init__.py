@@ -9,6 +9,7 @@ from phaseopt.model.phase import Phase
 from phaseopt.model.problem import Problem
 from phaseopt.model.table import table
 from phaseopt.model.values import free, ramp
+from phaseopt.output.files.store import load, save
 from phaseopt.solution.arc import Arc
 from phaseopt.solution.motion import Motion
 from phaseopt.solution.solution import Solution
@@ -27,7 +28,9 @@ __all__ = [
     "Solution",
     "SolveError",
     "free",
+    "load",
     "ramp",
+    "save",
     "solve",
     "table",
     "verify",
