@@ -1,5 +1,6 @@
 """Optimal trajectories on graphs of phases, with evidence that they are optimal."""
 
+from phaseopt.certificate.candidate import candidate
 from phaseopt.certificate.certificate import Certificate
 from phaseopt.certificate.check import Check
 from phaseopt.certificate.verify import verify
@@ -27,6 +28,7 @@ __all__ = [
     "Problem",
     "Solution",
     "SolveError",
+    "candidate",
     "free",
     "load",
     "ramp",

@@ -1,7 +1,7 @@
 """A list of checks, its verdict, and the table that it prints as."""
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from phaseopt.certificate.check import Check
 
@@ -10,13 +10,21 @@ CONDITIONS = (
     "constraints",
     "adjoint",
     "stationarity",
+    "minimum_principle",
+    "switching",
     "hamiltonian",
     "transversality",
     "corner",
     "complementarity",
+    "junction",
+    "legendre_clebsch",
+    "kelley",
+    "second_order",
     "primer",
 )
+SECOND_ORDER = {"legendre_clebsch", "kelley", "second_order"}
 MEANINGS = {
+    "optimal": "the first- and second-order conditions for a strict local minimum hold",
     "extremal": "the first-order conditions hold, and the second order is undecided",
     "inconclusive": "no condition fails, but some could not be measured",
     "rejected": "at least one necessary condition fails",
@@ -27,9 +35,13 @@ MOST_LISTED = 5
 
 @dataclass(frozen=True, repr=False)
 class Certificate:
-    """Numerical evidence on a solution: a check for each condition in each phase that it applies to."""
+    """Numerical evidence on a solution: a check for each condition in each phase that it applies to.
+
+    `notes` name what is degenerate about it, such as multipliers that are abnormal or not unique.
+    """
 
     checks: list[Check]
+    notes: list[str] = field(default_factory=list)
 
     @property
     def failures(self) -> list[Check]:
@@ -38,15 +50,18 @@ class Certificate:
 
     @property
     def verdict(self) -> str:
-        """`"extremal"`, `"inconclusive"` or `"rejected"`."""
+        """`"optimal"`, `"extremal"`, `"inconclusive"` or `"rejected"`."""
         if self.failures:
             return "rejected"
-        return "extremal" if all(check.status == "pass" for check in self.checks) else "inconclusive"
+        undecided = {check.condition for check in self.checks if check.status != "pass"}
+        if undecided - SECOND_ORDER:
+            return "inconclusive"
+        return "optimal" if not undecided and any(c.condition == "second_order" for c in self.checks) else "extremal"
 
     @property
     def passed(self) -> bool:
-        """Whether the first-order conditions hold."""
-        return self.verdict == "extremal"
+        """Whether the verdict is `"optimal"` or `"extremal"`."""
+        return self.verdict in ("optimal", "extremal")
 
     def __repr__(self) -> str:
         listed = []
@@ -57,11 +72,15 @@ class Certificate:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         lines += ["", f"Verdict: {self.verdict} ({MEANINGS[self.verdict]})."]
-        for check in listed:
-            if check.advice:
-                text = f"- {check.condition}, {_place(check)}: {check.advice}".replace(", :", ":", 1)
-                lines.append(textwrap.fill(text, 100, subsequent_indent="  "))
-        return "\n".join(lines)
+        # Advice that several checks share is given once, at the worst place of the first.
+        advice = {check.advice: check for check in reversed(listed) if check.advice}
+        texts = [
+            f"{', '.join(filter(None, [c.condition, _place(c)]))}: {c.advice}"
+            for c in listed
+            if advice.get(c.advice) is c
+        ]
+        texts += [f"Note: {note}" for note in self.notes]
+        return "\n".join(lines + [textwrap.fill(f"- {text}", 100, subsequent_indent="  ") for text in texts])
 
 
 def _severity(check: Check) -> tuple[bool, float]:

@@ -8,6 +8,9 @@ import numpy as np
 
 from phaseopt.model.numeric import Array
 
+# A hundred times the default tol of a solve, since costates and controls converge more slowly than states.
+DEFAULT_TOL = 1e-4
+
 Status = Literal["pass", "fail", "inconclusive"]
 
 

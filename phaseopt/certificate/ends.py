@@ -17,7 +17,7 @@ from phaseopt.solution.residuals import balance
 
 
 def end_checks(record: Record, tol: float) -> Iterator[Check]:
-    """`transversality` and `corner` by phase, and `constraints` and `complementarity` at the boundary."""
+    """`transversality` and `corner` by phase, and `complementarity` at the boundary."""
     model, found = record.model, balance(record)
     conditions, times = model.conditions, _times(record)
     corner, relative = _corners(model), found.residuals / found.sizes
@@ -26,27 +26,51 @@ def end_checks(record: Record, tol: float) -> Iterator[Check]:
         entries.setdefault(("corner" if corner[j] else "transversality", phase), []).append(j)
     for (condition, phase), members in entries.items():
         j = _worst(relative, np.array(members))
-        text = f"The multipliers do not balance for {model.labels[j]}: moving it would lower the cost."
-        yield judge(condition, relative[[j]], times[j], phase, tol, lambda _, text=text: text)  # type: ignore[misc]
-
-    def at_row(condition: str, residuals: Array, rows: Mask, advice: str) -> Iterator[Check]:
-        if rows.any():
-            i = _worst(residuals, np.flatnonzero(rows))
-            j = next((j for j in conditions.uses[i][::-1] if model.phase_of[j] is not None), None)
-            phase, time = (None, None) if j is None else (model.phase_of[j], times[j])
-            yield judge(condition, residuals[[i]], time, phase, tol, lambda _: advice.format(conditions.rows[i].text))
-
-    values = found.values / found.row_sizes(record.z_yardsticks)
-    # With nothing left to vary, a row has no size to be measured by. `freeze` has checked it.
-    stated = np.array([bool(uses) for uses in conditions.uses])
-    broken = np.where(conditions.equality, values, np.maximum(values, 0))
-    yield from at_row("constraints", broken, stated & conditions.equality | stated & (broken != 0), "It breaks {}.")
-    pulls = np.zeros(len(conditions))
-    np.maximum.at(pulls, found.rows, np.abs(found.slopes) / found.sizes[found.columns])
-    residuals = slackness(record.multipliers * pulls, -values)
+        # The residual is the slope of the cost along this entry, with the constraints priced in.
+        text = (
+            f"The multipliers do not balance for {model.labels[j]}: at their prices, "
+            f"{'lowering' if relative[j] > 0 else 'raising'} it would lower the cost. Solve again from here."
+        )
+        yield judge(condition, relative[[j]], times[j], phase, tol, [text].__getitem__)
+    residuals = slackness(boundary_pulls(record), boundary_slacks(record))
     implicit = np.array([row.origin == "duration" for row in conditions.rows]) & (np.abs(residuals) <= tol)
-    advice = "The multiplier of {} is negative, or is not zero although there is slack."
-    yield from at_row("complementarity", residuals, stated & ~conditions.equality & ~implicit, advice)
+    advice = "The multiplier of {} is negative, or is not zero although there is slack. Solve again from here."
+    yield from _at_row(record, "complementarity", residuals, ~conditions.equality & ~implicit, tol, advice)
+
+
+def boundary_checks(record: Record, tol: float, integrals: bool) -> Iterator[Check]:
+    """`constraints` for the boundary conditions that hold an integral, or for those that hold none."""
+    conditions, slacks = record.model.conditions, boundary_slacks(record)
+    entries = {j for stage in record.model.stages for j in stage.integrals}
+    chosen = np.array([entries.isdisjoint(uses) != integrals for uses in conditions.uses])
+    broken = np.where(conditions.equality, slacks, np.minimum(slacks, 0))
+    yield from _at_row(
+        record, "constraints", broken, chosen & (conditions.equality | (broken != 0)), tol, "It breaks {}."
+    )
+
+
+def boundary_slacks(record: Record) -> Array:
+    """How far each boundary condition is below zero, relative to how much z can change it."""
+    found = balance(record)
+    return -found.values / found.row_sizes(record.z_yardsticks)
+
+
+def boundary_pulls(record: Record) -> Array:
+    """The multiplier of each boundary condition, relative to the terms that it is balanced with."""
+    found, reach = balance(record), np.zeros(len(record.multipliers))
+    np.maximum.at(reach, found.rows, np.abs(found.slopes) / found.sizes[found.columns])
+    return record.multipliers * reach
+
+
+def _at_row(record: Record, condition: str, residuals: Array, rows: Mask, tol: float, advice: str) -> Iterator[Check]:
+    model, conditions = record.model, record.model.conditions
+    # With nothing left to vary, a row has no size to be measured by. `freeze` has checked it.
+    rows = rows & [bool(uses) for uses in conditions.uses]
+    if rows.any():
+        i = _worst(residuals, np.flatnonzero(rows))
+        j = next((j for j in conditions.uses[i][::-1] if model.phase_of[j] is not None), None)
+        phase, time = (None, None) if j is None else (model.phase_of[j], _times(record)[j])
+        yield judge(condition, residuals[[i]], time, phase, tol, lambda _: advice.format(conditions.rows[i].text))
 
 
 def _worst(residuals: Array, members: Index) -> int:

@@ -9,15 +9,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from phaseopt.certificate.check import Check, judge
+from phaseopt.certificate.pieces import Pieces, counts_for, cut
 from phaseopt.model.frozen import Stage
-from phaseopt.model.numeric import Array, Index
+from phaseopt.model.numeric import Array
 from phaseopt.pontryagin.hamiltonian import Point
 from phaseopt.solution.record import Record, Yardsticks
 from phaseopt.solution.residuals import jumps
 from phaseopt.solution.trajectory import Trajectory
 
-# A piece spans at most this many time constants of the linearised dynamics.
-PIECE_LENGTH = 2.0
 # Past this many extra pieces, or evaluations of them all, the dynamics are too stiff to judge.
 MOST_PIECES, MOST_EVALUATIONS = 50_000, 5_000
 # The integrator's own error is kept this far below the tolerance of the check.
@@ -31,29 +30,16 @@ REFINE = "Solve with refinement, or with a smaller tol."
 def integration_checks(record: Record, tol: float) -> Iterator[Check]:
     """Both checks for every phase."""
     for stage, trajectory, yardsticks in record.phases:
-        pieces = _pieces(trajectory)
+        pieces = cut(counts_for(trajectory, 1, MOST_PIECES))
         if stage.dynamics.nx or len(stage.integrals):
             yield _dynamics(record, stage, trajectory, yardsticks, pieces, tol)
         if stage.dynamics.nx:
             yield _adjoint(trajectory, yardsticks, pieces, tol)
 
 
-def _pieces(trajectory: Trajectory) -> tuple[Index, Array, Array]:
-    """The interval of each piece, and its first and last τ."""
-    nx, counts = trajectory.dynamics.nx, np.ones(len(trajectory.degrees), dtype=int)
-    if nx:
-        slopes = trajectory.hamiltonian.jacobians(trajectory.across(np.array([-0.8, 0.0, 0.8]))).rates[..., :nx]
-        speeds = np.abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max(axis=(1, 2))
-        wanted = np.nan_to_num(speeds * trajectory.widths / PIECE_LENGTH)
-        counts += (wanted * MOST_PIECES / max(wanted.sum(), MOST_PIECES)).astype(int)
-    intervals = np.repeat(np.arange(len(counts)), counts)
-    rank = np.arange(len(intervals)) - np.repeat(np.cumsum(counts) - counts, counts)
-    return intervals, 2 * rank / counts[intervals] - 1, 2 * (rank + 1) / counts[intervals] - 1
-
-
 def _integrate(
     trajectory: Trajectory,
-    pieces: tuple[Index, Array, Array],
+    pieces: Pieces,
     rates: Callable[[Point, Array], Array],
     size: int,
     tol: float,
@@ -62,7 +48,7 @@ def _integrate(
     from scipy.integrate import DOP853
 
     intervals, first, last = pieces
-    spans = (trajectory.widths[intervals] * (last - first) / 2)[:, None]
+    spans = pieces.widths(trajectory)[:, None]
     broken = np.zeros(len(intervals), dtype=bool)
 
     def slope(s: float, flat: Array) -> Array:
@@ -81,7 +67,7 @@ def _integrate(
         if len(due):
             found[:, due] = solver.dense_output()(STOPS[due]).reshape(-1, size, len(due)).transpose(0, 2, 1)
     found[broken] = np.nan
-    return trajectory.at(intervals[:, None], first[:, None] + np.outer(last - first, STOPS)), found
+    return pieces.across(trajectory, 2 * STOPS - 1), found
 
 
 def _accumulated(misses: Array, gaps: Array) -> Array:
@@ -95,7 +81,7 @@ def _dynamics(
     stage: Stage,
     trajectory: Trajectory,
     yardsticks: Yardsticks,
-    pieces: tuple[Index, Array, Array],
+    pieces: Pieces,
     tol: float,
 ) -> Check:
     d, nx = stage.dynamics, stage.dynamics.nx
@@ -121,7 +107,7 @@ def _dynamics(
     return judge("dynamics", residuals, point.t, stage.name, tol, advice)
 
 
-def _adjoint(trajectory: Trajectory, yardsticks: Yardsticks, pieces: tuple[Index, Array, Array], tol: float) -> Check:
+def _adjoint(trajectory: Trajectory, yardsticks: Yardsticks, pieces: Pieces, tol: float) -> Check:
     # Backwards in time, the direction in which the adjoint of stable dynamics is stable.
     intervals, last, first = (part[::-1] for part in pieces)
     d, sizes = trajectory.dynamics, yardsticks.costates
@@ -130,7 +116,7 @@ def _adjoint(trajectory: Trajectory, yardsticks: Yardsticks, pieces: tuple[Index
     def rates(point: Point, change: Array) -> Array:
         return -trajectory.hamiltonian.gradient(point._replace(costates=origin + change * sizes)).x / sizes
 
-    point, change = _integrate(trajectory, (intervals, first, last), rates, d.nx, tol)
+    point, change = _integrate(trajectory, Pieces(intervals, first, last), rates, d.nx, tol)
     gaps = np.zeros(origin.shape)
     gaps[1:][np.diff(intervals) != 0] = -jumps(trajectory).unexplained[::-1] / sizes
     residuals = _accumulated((point.costates - origin[:, None]) / sizes - change, gaps)

@@ -10,6 +10,7 @@ import numpy as np
 from phaseopt.certificate.check import Check, judge
 from phaseopt.certificate.integration import REFINE
 from phaseopt.model.numeric import Array
+from phaseopt.pontryagin.angles import turning_limits
 from phaseopt.pontryagin.hamiltonian import Gradient, Point, Values
 from phaseopt.solution.polynomials import gauss, gauss_integration
 from phaseopt.solution.record import Record, Yardsticks
@@ -47,6 +48,17 @@ def _phase_checks(trajectory: Trajectory, yardsticks: Yardsticks, tol: float) ->
     )
     if not d.limits.equality.all():
         yield _complementarity(trajectory, yardsticks, point, values, tol)
+
+
+def sample_checks(record: Record, tol: float) -> Iterator[Check]:
+    """A candidate's controls as they were given. Everywhere else they are read within their bounds."""
+    for _, trajectory, yardsticks in record.phases:
+        d, point = trajectory.dynamics, trajectory.at_fractions(trajectory.nodes, raw=True)
+        if len(d.limits) and not yardsticks.collapsed:
+            broken = violations(trajectory, yardsticks, trajectory.hamiltonian.values(point).limits)
+            broken[:, turning_limits(d, trajectory.p, trajectory.periods)] = 0.0
+            texts = [f"A sample breaks {row.text}." for row in d.limits.rows]
+            yield judge("constraints", broken, point.t, d.name, tol, texts.__getitem__)
 
 
 def _hamiltonian_drift(trajectory: Trajectory, values: Values, gradient: Gradient) -> Array:

@@ -1,26 +1,102 @@
 """Gather the evidence on a solution."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from phaseopt.certificate.certificate import CONDITIONS, Certificate
-from phaseopt.certificate.ends import end_checks
+from phaseopt.certificate.check import DEFAULT_TOL, Check
+from phaseopt.certificate.curvature import curvature_checks
+from phaseopt.certificate.degeneracy import is_abnormal, notes_on
+from phaseopt.certificate.ends import boundary_checks, end_checks
+from phaseopt.certificate.estimate import with_estimated_multipliers
 from phaseopt.certificate.integration import integration_checks
-from phaseopt.certificate.pointwise import pointwise_checks
+from phaseopt.certificate.junctions import junction_checks
+from phaseopt.certificate.minimum import minimum_checks
+from phaseopt.certificate.pointwise import pointwise_checks, sample_checks
 from phaseopt.certificate.primer import primer_checks
+from phaseopt.certificate.second_order import SecondVariation, undecided
+from phaseopt.certificate.switching import switching_checks
 from phaseopt.model.errors import ModelError
 from phaseopt.model.values import positive
+from phaseopt.solution.record import Record
 from phaseopt.solution.solution import Solution
 
+# Each takes a record and the tolerance, and yields the checks that apply.
+FAMILIES = (
+    integration_checks,
+    pointwise_checks,
+    minimum_checks,
+    switching_checks,
+    junction_checks,
+    end_checks,
+    partial(boundary_checks, integrals=True),
+    primer_checks,
+)
+# The conditions on the trajectory alone, and those without which the second variation means nothing.
+FEASIBILITY = {"dynamics", "constraints"}
+STATIONARY = FEASIBILITY | {"adjoint", "stationarity", "hamiltonian", "transversality", "corner"}
+# A candidate's residual can be this many times the error of interpolating its samples, and anything at all once
+# that error is too large for its own estimate to be trusted.
+AMPLIFICATION, UNRESOLVED = 10, 1e-2
 
-def verify(solution: Solution, *, tol: float = 1e-4) -> Certificate:
-    """Check a solution against Pontryagin's conditions and the corner conditions.
+
+def verify(solution: Solution, *, tol: float = DEFAULT_TOL) -> Certificate:
+    """Check a solution against the first- and second-order conditions for a local minimum.
 
     Every residual is relative, so the units cannot change the verdict, and passes when it is at most `tol`.
     """
     if not isinstance(solution, Solution):
-        raise ModelError(f"verify takes the Solution that solve() returns, not {solution!r}.")
+        raise ModelError(f"verify takes a Solution from solve() or candidate(), not {solution!r}.")
     tol, record = positive(tol, "tol"), solution._record
     with np.errstate(all="ignore"):
-        checks = [c for family in (integration_checks, pointwise_checks, end_checks) for c in family(record, tol)]
-        checks += primer_checks(record, tol)
-    return Certificate(sorted(checks, key=lambda check: CONDITIONS.index(check.condition)))
+        checks, dependent = _evidence(record, tol)
+        failed = {check.condition for check in checks if check.status == "fail"}
+        if dependent is not None and failed and not failed & FEASIBILITY:
+            checks = _with_other_multipliers(record, checks, tol)
+        if solution.status == "candidate":
+            checks = [_allowing_for(solution.stats.error, check, tol) for check in checks]
+            checks += sample_checks(record, tol)
+        checks += boundary_checks(record, tol, integrals=False)
+        notes = notes_on(record, dependent, tol)
+    return Certificate(sorted(checks, key=lambda check: CONDITIONS.index(check.condition)), notes)
+
+
+def _evidence(record: Record, tol: float) -> tuple[list[Check], list[str] | None]:
+    """The checks, and the boundary conditions that make the multipliers not unique, if they are not."""
+    checks = [check for family in FAMILIES for check in family(record, tol)]
+    unmet = {check.condition for check in checks if check.status != "pass"}
+    dependent, last = None, undecided("It is not measured until the first-order conditions hold.", tol)
+    if unmet & FEASIBILITY:
+        return [*checks, last], None
+    try:
+        variation = SecondVariation(record, tol)
+        dependent = variation.dependent
+        if not unmet & STATIONARY:
+            checks += [check for phase in variation.phases for check in curvature_checks(phase, tol)]
+            last = undecided("The multipliers are abnormal.", tol) if is_abnormal(record, tol) else variation.check()
+    except (FloatingPointError, np.linalg.LinAlgError):
+        last = undecided("The model has no second derivative somewhere along the solution.", tol)
+    return [*checks, last], dependent
+
+
+def _with_other_multipliers(record: Record, checks: list[Check], tol: float) -> list[Check]:
+    """Where multipliers are not unique, a failure may lie in their choice, and one set that passes is enough."""
+    others, _ = _evidence(with_estimated_multipliers(record, tol), tol)
+    failed = {check.condition for check in others if check.status == "fail"}
+    if not failed:
+        return others
+    return checks
+
+
+def _allowing_for(error: float, check: Check, tol: float) -> Check:
+    """The check, made inconclusive if interpolation could explain its failure."""
+    explained = error > UNRESOLVED or check.residual <= AMPLIFICATION * error * check.tolerance / tol
+    if check.status != "fail" or not explained:
+        return check
+    advice = (
+        "The samples are too sparse or too rough to judge: the error of interpolating them could explain this. "
+        "Give more samples or more digits, and give the time of each jump twice."
+    )
+    return replace(check, status="inconclusive", advice=advice)
