@@ -134,6 +134,30 @@ REFERENCES = {
         "(arXiv:2409.01490, via spacepdhcg) have 603.935, with a smoothed throttle.",
         tolerance=1e-7,
     ),
+    "earth_dionysus": Reference(
+        2718.33724,
+        "Indirect shooting in equinoctial elements with each switch located exactly. Tafazzol and Taheri "
+        "(arXiv:2409.01490, via spacepdhcg) have 2718.33.",
+    ),
+    "mars_spiral": Reference(
+        81.15204,
+        "Independent collocation and shooting, which agree to these digits. Mason (1967), table 3.1, has 81.299 "
+        "for a final radius that he does not state.",
+    ),
+    "mars_coast": Reference(
+        89.327957,
+        "Independent collocation and shooting, which agree to these digits. Mason (1967), table 3.1, has 73.379 "
+        "for another extremal, which is a saddle point.",
+    ),
+    "planet_flyby": Reference(
+        56.412498,
+        "Independent collocation and shooting, which agree to these digits. Mason (1967), table 3.2, has 56.41.",
+    ),
+    "saturn_swingby": Reference(
+        56.707301,
+        "Independent collocation and shooting, which agree to these digits. Mason (1967), table 3.3, has 56.785, "
+        "which is more than can be attained.",
+    ),
     "lunar_landing": Reference(
         0.9615568442561679,
         "Closed forms of a free fall and a full burn, with the burn time solved from h = v = 0. "
