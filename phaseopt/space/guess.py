@@ -18,6 +18,9 @@ from phaseopt.space.orbit import completed
 from phaseopt.space.state import State
 from phaseopt.space.values import Array, Estimates
 
+# A launch is guessed to reach its orbit at this true anomaly, climbing. Descending is a second local optimum.
+INJECTION = 0.5
+
 
 class Guesses:
     """The guesses of these legs. `values` has numbers for the parameters and the variables."""
@@ -171,6 +174,12 @@ class _Plan:
             inner, outer = np.linalg.norm(first.r), np.linalg.norm(r)
             wanted = np.sqrt(2 * mu * inner / (outer * (inner + outer))) - np.linalg.norm(v)
             v = v + np.copysign(goal.guess_excess(self.values, v, abs(wanted)), wanted) * unit(v)
+        if (
+            center is not None
+            and not phased
+            and State(first.r, first.v, mu=mu).periapsis < self.values.of(center.radius)
+        ):
+            return bend(tracks, *_injection(tracks[-1].r[-1], State(r, v, mu=mu)))
         orbits = center and all(
             State(*x, mu=mu).periapsis > self.values.of(center.radius) for x in (first[1:3], (r, v))
         )
@@ -213,6 +222,14 @@ class _Plan:
         return self.values.of(
             design.times["start"] if name == design.independent else design.initial.get(name), default
         )
+
+
+def _injection(position: Array, orbit: State) -> tuple[Array, Array]:
+    """The state above a position, in an orbit's plane and with its shape, that is just past periapsis."""
+    pole, p, e = unit(orbit.momentum), orbit.semi_latus_rectum, orbit.eccentricity
+    ahead = unit(np.cross(pole, position))
+    up, q = np.cross(ahead, pole), 1 + e * np.cos(INJECTION)
+    return p / q * up, np.sqrt(orbit.mu / p) * (e * np.sin(INJECTION) * up + q * ahead)
 
 
 def _before(leg: Leg) -> Any:
