@@ -18,7 +18,8 @@ class Kernel:
         slopes, self.jacobian_rows, self.jacobian_columns = nonzeros(ca.jacobian(outputs, unknowns))
         hessian = ca.triu(ca.hessian(ca.densify(ca.dot(weights, outputs)), unknowns)[0])
         bends, self.hessian_rows, self.hessian_columns = nonzeros(hessian)
-        options = {"cse": True}
+        # To compare two calls CasADi serialises the function called, which for a large table takes seconds.
+        options = {"cse": not ca.Function("scan", [inputs], [outputs]).find_functions()}
         self.values = ca.Function("values", [inputs], [outputs], options)
         self.jacobian = ca.Function("jacobian", [inputs], [slopes], options)
         self.hessian = ca.Function("hessian", [inputs, weights], [bends], options)

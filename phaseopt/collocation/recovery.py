@@ -157,5 +157,16 @@ def _with_idle_controls(part: StageLayout, trajectory: Trajectory, sizes: Array)
     count = len(trajectory.degrees)
     point = trajectory.at(np.repeat(np.arange(count), IDLE_POINTS), np.tile(gauss(IDLE_POINTS)[0], count))
     best = unwrap(best_idle_controls(part.stage, point, part.idle, sizes, trajectory.periods), trajectory.periods)
-    fitted = padded(gauss_fit(IDLE_POINTS) @ best.reshape(count, IDLE_POINTS, -1), trajectory.orders)
-    return replace(trajectory, controls=np.where(part.idle, fitted, trajectory.controls))
+    # The multipliers that hold the other controls on their bounds depend on the idle ones.
+    d, box = part.stage.dynamics, part.box
+    pulls = np.zeros((len(best), d.nx + d.nu))
+    pulls[:, d.nx :] = (
+        -trajectory.hamiltonian.gradient(point._replace(u=best)).u * (box.lower == box.upper)[d.nx : d.nx + d.nu]
+    )
+    changes = _from_bounds(d.limits, point.p, box, np.nan_to_num(pulls))
+
+    def fitted(samples: Array) -> Array:
+        return padded(gauss_fit(IDLE_POINTS) @ samples.reshape(count, IDLE_POINTS, -1), trajectory.orders)
+
+    controls = np.where(part.idle, fitted(best), trajectory.controls)
+    return replace(trajectory, controls=controls, multipliers=trajectory.multipliers + fitted(changes))

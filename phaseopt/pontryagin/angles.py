@@ -1,28 +1,29 @@
 """Controls that are angles: a whole turn changes nothing."""
 
+import casadi as ca
 import numpy as np
 
 from phaseopt.model.frozen import Dynamics
-from phaseopt.model.numeric import Array, Mask, largest
-from phaseopt.pontryagin.hamiltonian import Point, hamiltonian_of
+from phaseopt.model.numeric import Array, Mask, largest, stack
+from phaseopt.pontryagin.hamiltonian import Point, PointFunction, hamiltonian_of
 from phaseopt.pontryagin.structure import linear_in_hamiltonian
-
-# Radians, degrees and turns.
-TURNS = (2 * np.pi, 360.0, 1.0)
 
 
 def periods(dynamics: Dynamics, point: Point) -> Array:
     """The period of each control whose bounds allow a whole turn, and zero for the others.
 
-    The model is probed about the given points, since no reading of the expressions finds every angle.
+    Sines and cosines suggest a period, in whatever units, and the model is probed for it about the given points.
     """
     found = np.zeros(dynamics.nu)
-    candidates = np.flatnonzero(~dynamics.derive(linear_in_hamiltonian))
+    if dynamics.derive(linear_in_hamiltonian).all():
+        return found
+    rates = np.abs(dynamics.derive(_turning_rates)(point)[0]).reshape(np.size(point.t), -1, dynamics.nu)
+    steady = np.where(np.ptp(rates, axis=0) == 0, rates[0], 0.0)
     box, nx = dynamics.box(point.p), dynamics.nx
     spans = (box.upper - box.lower)[nx : nx + dynamics.nu]
     general = dynamics.limits.affine(point.p).column < 0
-    for j in candidates:
-        for turn in TURNS:
+    for j in range(dynamics.nu):
+        for turn in 2 * np.pi / np.unique(steady[steady[:, j] > 0, j])[::-1]:
             # Bounds typed as ±3.1416 or ±3.14159 both mean the whole circle.
             if spans[j] >= turn * (1 - 1e-5):
                 u = np.repeat(point.u[None], 4, axis=0)
@@ -37,6 +38,15 @@ def periods(dynamics: Dynamics, point: Point) -> Array:
                     found[j] = turn
                     break
     return found
+
+
+def _turning_rates(d: Dynamics) -> PointFunction:
+    """The derivative, with respect to the controls, of the argument of every sine and cosine."""
+    function = ca.Function("scan", [d.t, d.x, d.u, d.s, d.p], [stack([d.rates, d.integrands])])
+    nodes = function.instructions_sx()
+    turning = [k for k in range(function.n_instructions()) if function.instruction_id(k) in (ca.OP_SIN, ca.OP_COS)]
+    arguments = [ca.SX(0), *(nodes[k].dep(0) for k in turning)]
+    return hamiltonian_of(d).compile([], [ca.jacobian(stack(arguments), d.u)])
 
 
 def turning_limits(dynamics: Dynamics, p: Array, period: Array) -> Mask:

@@ -106,12 +106,14 @@ def _yardsticks(trajectory: Trajectory, scales: PhaseScales, states: Array, stat
         bending = np.abs(np.diagonal(hamiltonian.curvature(point), axis1=-2, axis2=-1)) * controls
         stationarity = largest(terms[..., nx : nx + d.nu] + bending, along)
         stationarity = np.maximum(stationarity, FLOOR * cost / (time * controls))
-        for direction in d.directions:
-            stationarity[direction] = stationarity[direction].max()
+        for sphere in trajectory.spheres:
+            stationarity[sphere.controls] = stationarity[sphere.controls].max()
         slopes = largest(jacobians.limits, along)
         limits = np.maximum(slopes @ np.concatenate([states, controls, [time], statics]), TINY)
         on_controls = largest(slopes[:, nx : nx + d.nu] / stationarity, axis=1)
-        on_states = time * largest(slopes[:, :nx] / costates, axis=1)
+        on_states = time * largest(
+            np.hstack([slopes[:, :nx] / costates, slopes[:, nx + d.nu + 1 :] * statics / cost]), 1
+        )
         multipliers = 1 / np.maximum(np.where(d.state_limits, on_states, on_controls), TINY)
         energy = np.abs(values.integrands) @ np.abs(point.weights) + np.abs(point.costates * values.rates).sum(-1)
     return Yardsticks(

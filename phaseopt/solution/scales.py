@@ -12,6 +12,7 @@ import numpy as np
 from phaseopt.model.frozen import Model, Stage
 from phaseopt.model.numeric import Array, Index, Mask, largest
 from phaseopt.pontryagin.hamiltonian import Point, hamiltonian_of
+from phaseopt.pontryagin.spheres import spheres_of
 
 # A state is noise below this fraction of what drives it.
 UNDRIVEN = 1e-6
@@ -89,7 +90,7 @@ def infer_scales(model: Model, z: Array, points: Sequence[Point], previous: Scal
         caps[slot] = _reach(box.lower, box.upper)[: len(slot)]
         own = np.concatenate([point.x, point.u], axis=-1).reshape(np.size(point.t), len(slot))
         sizes[slot] = np.maximum(sizes[slot], largest(own, axis=0))
-    sizes[sizes < VANISHED * before] = 0
+    sizes = np.where(sizes < VANISHED * before, before, sizes)
     for stage, point, slot in zip(model.stages, points, slots, strict=True):
         block, floor = _phase_balance(stage, point, slot, target, sizes, caps)
         blocks.append(block)
@@ -126,8 +127,9 @@ def _phase_balance(
     values, jacobians = hamiltonian.values(point), hamiltonian.jacobians(point)
     columns = np.concatenate([slot, [stage.end], target[stage.statics]])
     rates, limits = largest(jacobians.rates, lead), largest(jacobians.limits, lead)
-    for direction in d.directions:
-        sizes[slot[nx:][direction]] = 1.0
+    for members, radius, solid in spheres_of(d, point.p):
+        controls = slot[nx + members]
+        caps[controls], sizes[controls] = radius, sizes[controls].max() if solid else radius
     memory = _memories(rates[:, :nx], sizes[stage.end])
     rates[np.arange(nx), np.arange(nx)] = 0
     driven = sizes[columns]

@@ -8,6 +8,7 @@ import numpy as np
 from phaseopt.model.frozen import Dynamics
 from phaseopt.model.numeric import TINY, Array, Index, Mask
 from phaseopt.pontryagin.hamiltonian import Hamiltonian, Point, hamiltonian_of
+from phaseopt.pontryagin.spheres import Sphere, spheres_of
 from phaseopt.solution.polynomials import basis, gauss, locate
 
 # An angle this close past its bound, in turns, is on the bound and not at the other side of the circle.
@@ -123,12 +124,18 @@ class Trajectory:
         box, nx = self.dynamics.box(self.p), self.dynamics.nx
         return box.lower[nx : nx + self.dynamics.nu], box.upper[nx : nx + self.dynamics.nu]
 
+    @cached_property
+    def spheres(self) -> list[Sphere]:
+        """The spheres and balls that hold controls."""
+        return spheres_of(self.dynamics, self.p)
+
     def admissible(self, controls: Array) -> Array:
-        """Interpolated controls with directions of unit length, angles wrapped, and all within bounds."""
+        """Interpolated controls on their spheres, with angles wrapped, and all within bounds."""
         controls = controls.copy()
         lower, upper = self.control_bounds
-        for direction in self.dynamics.directions:
-            controls[..., direction] /= np.linalg.norm(controls[..., direction], axis=-1, keepdims=True) + TINY
+        for members, radius, solid in self.spheres:
+            length = np.linalg.norm(controls[..., members], axis=-1, keepdims=True) / radius
+            controls[..., members] /= np.maximum(length, 1.0 if solid else TINY)
         for j in np.flatnonzero(self.periods):
             turn, angle = self.periods[j], controls[..., j]
             angle += turn * np.ceil(np.maximum((lower[j] - angle) / turn - WRAP_MARGIN, 0))

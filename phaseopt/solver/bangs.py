@@ -17,7 +17,7 @@ SINGULAR = 3
 # This many short stretches in a row are a singular arc that rings.
 RINGING = 5
 # A pulse that fills less of its interval than this is the barrier's doing.
-FAINTEST = 1e-3
+FAINTEST = 1e-6
 
 
 @dataclass(frozen=True)

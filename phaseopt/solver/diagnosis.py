@@ -8,7 +8,7 @@ from phaseopt.model.numeric import largest
 from phaseopt.pontryagin.idle import allowed_range
 from phaseopt.solution.record import Record
 from phaseopt.solution.solution import Solution
-from phaseopt.solver.feasibility import REACHED, Miss
+from phaseopt.solver.feasibility import Miss, condition_text
 from phaseopt.solver.nans import find_nan
 from phaseopt.solver.session import Attempt
 
@@ -52,18 +52,19 @@ def diagnose(attempt: Attempt, miss: Miss | None) -> str:
             f"the objective is unbounded: it reached {attempt.record.model.sense * attempt.record.cost:.3g}.",
             f"{_runaway(attempt.record)} grows without limit. Bound it, or check the sign of the objective.",
         ]
-    elif miss is not None and not miss.reached:
+    elif miss is not None and miss.missed:
         lines = [
-            f"no feasible trajectory found. Worst violation: {'; then '.join(_missed(miss))}.",
+            f"no feasible trajectory found. Worst violation: {'; then '.join(miss.missed[:MOST_NAMED])}.",
             *_saturated(miss.record),
+            *_pressed(miss.record),
         ]
-        lines.append("Relax the target, allow more time or control, or give a guess nearer to a feasible path.")
+        lines.append("Relax that, allow more time or control, or give a guess nearer to a feasible path.")
     elif outcome.violations.max() > VIOLATED:
         lines = [
             f"no feasible trajectory found. Worst violation: {'; then '.join(_violated(attempt))}.",
             *_saturated(attempt.record),
         ]
-        lines += _state_bounds(attempt.record)
+        lines += _pressed(attempt.record)
         lines.append("Check that these conditions can hold together, or give a better guess.")
     else:
         lines = [
@@ -76,35 +77,16 @@ def diagnose(attempt: Attempt, miss: Miss | None) -> str:
     return "\n  ".join([*lines, *_redundant(attempt.record), f"IPOPT ended with {outcome.status}."])
 
 
-def _at_end(record: Record, row: int) -> str:
-    """A boundary condition, with the phases and times that it concerns unless its text has them."""
-    model, uses = record.model, set(record.model.conditions.uses[row])
-    places = [
-        f"phase {stage.name!r} at time {time:.6g}"
-        for stage, trajectory in zip(model.stages, record.trajectories, strict=True)
-        for entries, time in (
-            ((stage.start, *stage.initial), trajectory.start),
-            ((stage.end, *stage.final), trajectory.end),
-        )
-        if uses.intersection(entries)
-    ]
-    text = model.conditions.rows[row].text
-    return f"{text} ({', '.join(places[:2])})" if places and not text.startswith("phase") else text
-
-
-def _missed(miss: Miss) -> Iterator[str]:
-    for i in np.argsort(-miss.relative)[:MOST_NAMED]:
-        if miss.relative[i] > max(REACHED, 0.01 * miss.relative.max()) or miss.relative[i] == miss.relative.max():
-            yield f"{_at_end(miss.record, int(i))} misses by {miss.misses[i]:.3g}"
-
-
 def _violated(attempt: Attempt) -> list[str]:
     outcome, record = attempt.outcome, attempt.outcome.record
     layout, found = outcome.layout, []
     scaled, residuals = np.append(outcome.violations, 0.0), np.abs(layout.system.residuals(outcome.values))
     for i, row in enumerate(layout.conditions):
         found.append(
-            (scaled[row], f"{_at_end(record, i)} misses by {residuals[row]:.3g}" if scaled[row] > VIOLATED else "")
+            (
+                scaled[row],
+                f"{condition_text(record, i)} misses by {residuals[row]:.3g}" if scaled[row] > VIOLATED else "",
+            )
         )
     for part, trajectory in zip(layout.stages, record.trajectories, strict=True):
         d = part.stage.dynamics
@@ -136,16 +118,14 @@ def _saturated(record: Record) -> Iterator[str]:
             yield f"Control {d.labels[d.nx + j]!r} is at {' and '.join(parts)} of phase {d.name!r}."
 
 
-def _state_bounds(record: Record) -> Iterator[str]:
-    """IPOPT never breaks a bound, so one that is in the way shows only by being met."""
-    for trajectory in record.trajectories:
-        d, point = trajectory.dynamics, trajectory.at_fractions(trajectory.nodes[1:])
-        box, sizes = d.box(trajectory.p), record.scales.phases[d.name].states
-        for bound, rows in ((box.lower, box.lower_row), (box.upper, box.upper_row)):
-            met = np.abs(point.x - bound[: d.nx]) < 1e-6 * sizes
-            for j in np.flatnonzero(met[:-1].any(axis=0)):
-                first = point.t[met[:, j]][0]
-                yield f"It presses on {d.limits.rows[rows[j]].text} in phase {d.name!r} from time {first:.6g}."
+def _pressed(record: Record) -> Iterator[str]:
+    """A constraint that is in the way may show only by being met."""
+    for _, trajectory, yardsticks in record.phases:
+        d, point = trajectory.dynamics, trajectory.at_fractions(trajectory.nodes[1:-1])
+        met = np.abs(trajectory.hamiltonian.values(point).limits) < VIOLATED * yardsticks.limits
+        for row, on_states, nodes in zip(d.limits.rows, d.state_limits, met.T, strict=True):
+            if nodes.any() and not row.equality and (on_states or row.origin == "constraint"):
+                yield f"It presses on {row.text} in phase {d.name!r} from time {point.t[nodes][0]:.6g}."
 
 
 def _runaway(record: Record) -> str:

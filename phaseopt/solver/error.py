@@ -4,42 +4,42 @@ States and costates are compared with the integrals of their own equations. Stat
 which hold at the nodes by construction, are measured between them.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from phaseopt.collocation.mesh import Grid
 from phaseopt.model.numeric import Array
 from phaseopt.solution.polynomials import gauss, gauss_integration
 from phaseopt.solution.record import Record, Yardsticks
-from phaseopt.solution.residuals import jumps, unpinned, violations
+from phaseopt.solution.residuals import backsliding, jumps, unpinned, violations
 from phaseopt.solution.trajectory import Trajectory
+from phaseopt.solver.plan import Arcs, Plan, is_split
+from phaseopt.solver.split import unwatched
 
 # Controls are polynomials of one degree less than states, and an error in them costs only its square.
 CONTROL_ALLOWANCE = 10.0
+# A multiplier's error beside a junction is brief, and weighs this much against a control's.
+RAGGED = 0.25
 
 
-def interval_errors(record: Record, split: Sequence[bool]) -> list[Array]:
-    """For each phase, the relative error of each interval. `split` marks the phases solved as arcs."""
+def interval_errors(record: Record, plan: Plan) -> list[Array]:
+    """For each phase, the relative error of each interval."""
     with np.errstate(all="ignore"):
         return [
             np.nan_to_num(_errors(trajectory, yardsticks, record.scales.z[stage.integrals], arcs), nan=1.0, posinf=1.0)
-            for (stage, trajectory, yardsticks), arcs in zip(record.phases, split, strict=True)
+            for (stage, trajectory, yardsticks), arcs in zip(record.phases, plan, strict=True)
         ]
 
 
-def _errors(trajectory: Trajectory, yardsticks: Yardsticks, integrals: Array, split: bool) -> Array:
+def _errors(trajectory: Trajectory, yardsticks: Yardsticks, integrals: Array, arcs: Arcs) -> Array:
     if yardsticks.collapsed:
         return np.zeros(len(trajectory.degrees))
     hamiltonian, count = trajectory.hamiltonian, trajectory.orders + 2
     point = trajectory.across(np.concatenate([[-1.0], gauss(count)[0], [1.0]]))
     values, gradient = hamiltonian.values(point), hamiltonian.gradient(point)
 
-    # On arcs, breaking an inequality shows a wrong structure, which no finer mesh would mend.
-    broken = violations(trajectory, yardsticks, values.limits[:, 1:])
-    if split:
-        broken *= trajectory.dynamics.limits.equality
-        broken += np.abs(values.limits[:, 1:]) / yardsticks.limits * trajectory.held[:, None]
+    d, split = trajectory.dynamics, is_split((arcs,))
+    broken = violations(trajectory, yardsticks, values.limits[:, 1:]) * ~unwatched(d, arcs)[:, None]
+    broken = np.where(trajectory.held[:, None], values.limits[:, 1:] / yardsticks.limits, broken)
 
     def integral(rates: Array) -> Array:
         return trajectory.widths[:, None, None] / 2 * (gauss_integration(count) @ rates[:, 1:-1])
@@ -52,15 +52,21 @@ def _errors(trajectory: Trajectory, yardsticks: Yardsticks, integrals: Array, sp
         broken,
         drift(values.hamiltonian[..., None], gradient.t[..., None]) / yardsticks.hamiltonian,
     ]
+    if not split:
+        # Without arcs, the multipliers are as ragged as the mesh is wrong about where each limit is met.
+        slack = np.maximum(-values.limits[:, 1:-1] / yardsticks.limits, 0)
+        idle = np.minimum(point.multipliers[:, 1:-1] / yardsticks.multipliers, slack)
+        ragged = np.maximum(idle, backsliding(trajectory, yardsticks, count))
+        pointwise.append(RAGGED * ragged[..., ~d.limits.equality])
     parts = [
         drift(point.x, values.rates) / yardsticks.states,
         drift(point.costates, -gradient.x) / yardsticks.costates,
-        broken[..., trajectory.dynamics.state_limits],
+        broken[..., d.state_limits],
         _quadrature_errors(trajectory, values.integrands[:, 1:-1]) / integrals,
         *(part / CONTROL_ALLOWANCE for part in pointwise),
     ]
     errors = np.max([np.abs(part).max(axis=(1, 2), initial=0) for part in parts], axis=0)
-    if split and trajectory.dynamics.state_limits.any():
+    if split and d.state_limits.any():
         gaps = np.abs(jumps(trajectory).unexplained / yardsticks.costates).max(axis=1, initial=0)
         errors = np.max([errors, np.append(gaps, 0), np.append(0, gaps)], axis=0)
     return np.asarray(errors)

@@ -1,76 +1,145 @@
-"""How near the dynamics can come to the end conditions, whatever the cost."""
+"""How near the dynamics can come to the constraints, whatever the cost."""
 
 from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
 
-from phaseopt.collocation.ipopt import MEND, Run
-from phaseopt.model.frozen import Boundary, Model
-from phaseopt.model.numeric import Array, Mask, pick
+from phaseopt.collocation.ipopt import MEND, Outcome, Run
+from phaseopt.collocation.start import Start
+from phaseopt.model.frozen import Boundary, Model, Stage
+from phaseopt.model.numeric import Array, Mask, largest, pick, stack
+from phaseopt.model.relations import Relations
+from phaseopt.pontryagin.hamiltonian import Point, hamiltonian_of
 from phaseopt.solution.record import Record
-from phaseopt.solution.scales import infer_scales
+from phaseopt.solution.scales import Scales
 from phaseopt.solver.guess import Guess
 from phaseopt.solver.plan import Plan
 from phaseopt.solver.session import Session
 
 # A least-squares solve leaves relative misses up to this size on a target that can be reached.
 REACHED = 1e-5
+# A solve with a larger scaled violation has not found any trajectory.
+ADRIFT = 1e-4
 
 
 @dataclass(frozen=True)
 class Miss:
-    """The trajectory that comes nearest, and each condition's miss there, absolute and relative."""
+    """The trajectory that comes nearest, and what it misses, worst first. It misses nothing if it is feasible."""
 
     record: Record
-    misses: Array
-    relative: Array
-
-    @property
-    def reached(self) -> bool:
-        """Whether every condition is met."""
-        return bool(self.relative.max() < REACHED)
-
-
-def targets(model: Model) -> Mask:
-    """The conditions that say where to arrive: the user's own, and those on final states."""
-    finals = {int(j) for stage in model.stages for j in stage.final}
-    pairs = zip(model.conditions.rows, model.conditions.uses, strict=True)
-    wanted = [
-        row.origin == "constraint" or (row.origin in ("fixed", "bound") and bool(finals & set(uses)))
-        for row, uses in pairs
-    ]
-    return model.imposed & np.array(wanted)
+    missed: list[str]
 
 
 def nearest_miss(session: Session, plan: Plan, guess: Guess) -> Miss | None:
-    """Minimise the squared relative misses of the targets. None if even that has no solution."""
-    model, conditions, grids = guess.model, guess.model.conditions, [arcs[0].grid for arcs in plan]
-    relaxed, start = targets(model), guess.start(grids)
-    if not relaxed.any():
-        return None
-    scales = infer_scales(model, start.z, start.points)
+    """The least misses of the targets, or else of the path constraints. None if neither can be found."""
+    start = guess.start([arcs[0].grid for arcs in plan])
+    found = _miss_targets(session, plan, guess.model, start, guess.scales)
+    return found or _miss_limits(session, plan, guess.model, start, guess.scales)
+
+
+def condition_text(record: Record, row: int) -> str:
+    """A boundary condition, with the phases and times that it concerns unless its text has them."""
+    model, uses = record.model, set(record.model.conditions.uses[row])
+    places = [
+        f"phase {stage.name!r} at time {time:.6g}"
+        for stage, path in zip(model.stages, record.trajectories, strict=True)
+        for entries, time in (((stage.start, *stage.initial), path.start), ((stage.end, *stage.final), path.end))
+        if uses.intersection(entries)
+    ]
+    text = model.conditions.rows[row].text
+    return f"{text} ({', '.join(places[:2])})" if places and not text.startswith("phase") else text
+
+
+def _on_final_states(model: Model, *origins: str) -> Mask:
+    finals = {int(j) for stage in model.stages for j in stage.final}
+    pairs = zip(model.conditions.rows, model.conditions.uses, strict=True)
+    return np.array([row.origin in origins and not finals.isdisjoint(uses) for row, uses in pairs])
+
+
+def _targets(model: Model) -> Mask:
+    """The conditions that say where to arrive: the user's own, and those on final states."""
+    stated = np.array([row.origin == "constraint" for row in model.conditions.rows])
+    return np.asarray(model.imposed & (stated | _on_final_states(model, "fixed", "bound")))
+
+
+def _solve(session: Session, plan: Plan, model: Model, start: Start, scales: Scales) -> Outcome | None:
+    grids = [arcs[0].grid for arcs in plan]
+    outcome = session.outcome("nearest miss", model, grids, start, scales, MEND)
+    if outcome.solved:
+        points = [t.at_fractions(t.nodes, raw=True) for t in outcome.record.trajectories]
+        start = replace(start, z=outcome.record.z, points=points)
+    outcome = session.outcome("nearest miss", model, grids, start, scales, Run(1e-9, 300))
+    return outcome if outcome.violations.max() < ADRIFT else None
+
+
+def _miss_targets(session: Session, plan: Plan, model: Model, start: Start, scales: Scales) -> Miss | None:
+    conditions, relaxed = model.conditions, _targets(model)
     values, slopes, rows, columns = conditions.linearize(start.z, model.p)
     sizes = np.bincount(rows, np.nan_to_num(np.abs(slopes)) * scales.z[columns], len(conditions))
     sizes = np.maximum(sizes, np.nan_to_num(np.abs(values)))
     sizes[sizes == 0] = 1.0
-    misses = pick(conditions.values, np.flatnonzero(relaxed)) / ca.DM(sizes[relaxed])
-    cost = ca.sumsqr(ca.if_else(ca.DM(conditions.equality[relaxed].astype(float)), misses, ca.fmax(misses, 0)))
+    misses = [pick(conditions.values, [i]) / sizes[i] for i in np.flatnonzero(relaxed)]
+    parts = [
+        miss if equal else ca.fmax(miss, 0) for miss, equal in zip(misses, conditions.equality[relaxed], strict=True)
+    ]
+    boundary = Boundary(model.boundary.z, model.boundary.p, ca.densify(ca.sumsqr(stack(parts))), conditions)
     # A bound at the end of a phase may have been left out as a repeat of a value that is now free.
-    imposed = (model.imposed & ~relaxed) | np.array(
-        [row.origin == "limit" and not row.equality for row in conditions.rows]
-    )
-    imposed &= model.imposed | np.array(
-        [bool({int(j) for s in model.stages for j in s.final} & set(u)) for u in conditions.uses]
-    )
-    loose = replace(model, boundary=Boundary(model.boundary.z, model.boundary.p, cost, conditions), imposed=imposed)
-    run = Run(1e-9, 100)
-    attempt = session.run("nearest miss", plan, loose, grids, start, scales, MEND)
-    points = [t.at_fractions(t.nodes, raw=True) for t in attempt.record.trajectories]
-    start = replace(start, z=attempt.record.z, points=points) if attempt.outcome.solved else start
-    attempt = session.run("nearest miss", plan, loose, grids, start, scales, replace(run, iterations=300))
-    if attempt.outcome.violations.max() > 1e-4:
+    imposed = (model.imposed & ~relaxed) | _on_final_states(model, "limit")
+    outcome = _solve(session, plan, replace(model, boundary=boundary, imposed=imposed), start, scales)
+    if outcome is None:
         return None
-    values = conditions.linearize(attempt.record.z, model.p)[0]
+    record = replace(outcome.record, model=model)
+    values = conditions.linearize(record.z, model.p)[0]
     found = np.where(relaxed, np.where(conditions.equality, np.abs(values), np.maximum(values, 0)), 0.0)
-    return Miss(attempt.record, found, np.nan_to_num(found / sizes, nan=np.inf))
+    texts = [f"{condition_text(record, i)} misses by {found[i]:.3g}" if relaxed[i] else "" for i in range(len(found))]
+    return Miss(record, _worst_first(np.nan_to_num(found / sizes, nan=np.inf), texts))
+
+
+def _miss_limits(session: Session, plan: Plan, model: Model, start: Start, scales: Scales) -> Miss | None:
+    """Give up the targets, let every path constraint give way by one relative slack, and minimise that."""
+    slack, boundary = ca.SX.sym("slack"), model.boundary
+    z, stages, sizes = stack([boundary.z, slack]), [], []
+    for stage, point in zip(model.stages, start.points, strict=True):
+        sizes.append(_yielding(stage, point, scales))
+        d = stage.dynamics
+        rows = [
+            replace(row, value=row.value - size * slack) for row, size in zip(d.limits.rows, sizes[-1], strict=True)
+        ]
+        limits = Relations(tuple(rows), stack([d.limits.unknowns, slack]), d.p)
+        dynamics = replace(d, s=stack([d.s, slack]), limits=limits)
+        stages.append(replace(stage, dynamics=dynamics, statics=np.append(stage.statics, len(start.z))))
+    floor = replace(model.conditions.rows[0], value=-slack, equality=False)
+    conditions = Relations((*model.conditions.rows, floor), z, boundary.p)
+    imposed = np.append(model.imposed & ~_targets(model) & ~_on_final_states(model, "limit"), True)
+    loose = replace(model, boundary=Boundary(z, boundary.p, slack, conditions), stages=tuple(stages), imposed=imposed)
+    start, scales = replace(start, z=np.append(start.z, 1.0)), replace(scales, z=np.append(scales.z, 1.0))
+    outcome = _solve(session, plan, loose, start, scales)
+    if outcome is None or outcome.record.cost < REACHED:
+        return None
+    weights, texts = [], []
+    for path, size in zip(outcome.record.trajectories, sizes, strict=True):
+        point = path.at_fractions(path.nodes[:-1])
+        masses = point.multipliers * size * np.diff(path.time_at(path.nodes))[:, None]
+        weights += masses.sum(axis=0).tolist()
+        texts += [
+            f"{row.text} in phase {path.dynamics.name!r} at time {point.t[k]:.6g} misses by {by:.3g}"
+            for row, k, by in zip(
+                path.dynamics.limits.rows, masses.argmax(axis=0), size * outcome.record.cost, strict=True
+            )
+        ]
+    return Miss(outcome.record, _worst_first(np.array(weights), texts))
+
+
+def _yielding(stage: Stage, point: Point, scales: Scales) -> Array:
+    """The size of each inequality that may give way, and zero for the others. Bounds on controls stay."""
+    d, own = stage.dynamics, scales.phases[stage.name]
+    slopes = largest(hamiltonian_of(d).jacobians(point).limits, axis=0)
+    sizes = slopes @ np.concatenate([own.states, own.controls, [own.time], scales.z[stage.statics]])
+    stated = np.array([row.origin == "constraint" for row in d.limits.rows], dtype=bool)
+    return np.where(~d.limits.equality & (stated | d.state_limits), sizes, 0.0)
+
+
+def _worst_first(sizes: Array, texts: list[str]) -> list[str]:
+    least = max(REACHED, 0.01 * min(sizes.max(), 1.0))
+    return [texts[i] for i in np.argsort(-sizes) if sizes[i] > least]

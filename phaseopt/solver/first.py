@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from phaseopt.model.numeric import largest
 from phaseopt.pontryagin.angles import turning_limits
 from phaseopt.pontryagin.hamiltonian import hamiltonian_of
 from phaseopt.solution.polynomials import gauss, gauss_fit
-from phaseopt.solution.scales import infer_scales
+from phaseopt.solution.record import Record
+from phaseopt.solution.scales import PhaseScales
 from phaseopt.solver.activity import PRESSED
 from phaseopt.solver.diagnosis import is_infeasible, is_unbounded
 from phaseopt.solver.feasibility import nearest_miss
@@ -23,8 +25,12 @@ from phaseopt.solver.session import Attempt, Session, rescaled
 FIRST_INTERVALS, FIRST_DEGREE, MOST_FIRST_INTERVALS = 8, 4, 256
 # The first mesh follows the guess, and the rates along it, to this fraction of their range on average.
 RESOLVED = 0.01
+# Below this fraction of its natural size, the shape of a guess does not matter.
+NOISE = 1e-4
 # An optimum with a larger error may owe its existence to the mesh.
 SPURIOUS = 0.3
+# A burn far shorter than an interval leaves an error up to this size in an optimum that is no artefact.
+IMPULSIVE = 2.0
 COLD_ITERATIONS = 300
 # A cautious solve goes by steps, each pulled back toward the last, and with times that move this much at most.
 # One leap can land where no trajectory is feasible, or on an optimum that only the mesh has.
@@ -35,9 +41,14 @@ ADAPTIVE = {"mu_strategy": "adaptive"}
 class FirstSolves:
     """Iterates over solved first attempts, the cheapest way first. `failures` collects the others."""
 
-    def __init__(self, session: Session, guess: Guess) -> None:
-        self.session, self.guess = session, guess
+    def __init__(self, session: Session, earlier: Record | None) -> None:
+        self.session, self._earlier = session, earlier
         self.failures: list[Attempt] = []
+
+    @cached_property
+    def guess(self) -> Guess:
+        """The guess that the statement and the earlier solution give."""
+        return Guess(self.session.model, self._earlier)
 
     def __iter__(self) -> Iterator[Attempt]:
         doubtful: list[Attempt] = []
@@ -53,6 +64,7 @@ class FirstSolves:
             # A boundary layer looks spurious on any even mesh, but its error falls as the mesh gets finer.
             settling = len(doubtful) > 1 or (bool(doubtful) and attempt.mesh_error < 0.6 * doubtful[-1].mesh_error)
             doubtful.append(attempt)
+            settling |= attempt.switches and attempt.mesh_error < IMPULSIVE
             if attempt.mesh_error < SPURIOUS or settling or not self.session.settings.refine:
                 yield min(doubtful, key=lambda found: found.mesh_error)
                 doubtful.clear()
@@ -107,7 +119,7 @@ class FirstSolves:
         grids = [arcs[0].grid for arcs in plan]
         stages = tuple(replace(stage, tied=arcs[0].tied) for stage, arcs in zip(guess.model.stages, plan, strict=True))
         model, start = replace(guess.model, stages=stages), guess.start(grids)
-        scales = infer_scales(model, start.z, start.points)
+        scales = guess.scales
         run = replace(run or Run(session.tolerance, COLD_ITERATIONS), nudge=nudge)
         steps = [MEND] if soft else []
         if cautious:
@@ -127,8 +139,9 @@ class FirstSolves:
     def plan(self, guess: Guess, finer: float = 1, smooth: bool = False) -> Plan:
         """One arc for each phase, on the user's mesh or on one that resolves the guess."""
         settings, stages = self.session.settings, guess.model.stages
+        scales = guess.scales
         counts = [
-            0 if grid else round(finer * _intervals(guess, stage))
+            0 if grid else round(finer * _intervals(guess, stage, scales.phases[stage.name]))
             for stage, grid in zip(stages, settings.grids, strict=True)
         ]
         room = (settings.max_nodes - sum(grid.size for grid in settings.grids if grid)) / max(
@@ -146,7 +159,7 @@ class FirstSolves:
     def _from_feasible(self) -> Attempt | None:
         """Meet the end conditions first, with no regard for the cost."""
         miss = nearest_miss(self.session, self.plan(self.guess), self.guess)
-        if miss is None or not miss.reached:
+        if miss is None or miss.missed:
             return None
         return self._cold(
             Guess(self.guess.model, miss.record),
@@ -194,17 +207,19 @@ def _at_turning_limit(attempt: Attempt) -> bool:
     return False
 
 
-def _intervals(guess: Guess, stage: Stage) -> int:
+def _intervals(guess: Guess, stage: Stage, scales: PhaseScales) -> int:
     """Enough intervals to follow a guess that winds, as one of many revolutions does."""
     count, points = FIRST_INTERVALS, FIRST_DEGREE + 2
+    noise = NOISE * np.append(scales.states, scales.states / scales.time)
     while count <= MOST_FIRST_INTERVALS:
         fractions = (np.arange(count)[:, None] + (gauss(points)[0] + 1) / 2) / count
         point = guess.point(stage, fractions.ravel())
         tracks = np.hstack([point.x, hamiltonian_of(stage.dynamics).values(point).rates])
-        tracks = np.nan_to_num(tracks / largest(tracks, axis=0), posinf=0, neginf=0).reshape(count, points, -1)
+        tracks = np.nan_to_num(tracks / np.maximum(largest(tracks, axis=0), noise), posinf=0, neginf=0).reshape(
+            count, points, -1
+        )
         tails = np.abs(gauss_fit(points) @ tracks)[:, FIRST_DEGREE:].sum(axis=1)
         if np.median(tails, axis=0).max(initial=0) < RESOLVED:
             return count
         count *= 2
-    # What no mesh resolves is rounding noise.
     return FIRST_INTERVALS

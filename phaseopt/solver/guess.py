@@ -5,6 +5,7 @@ adds nothing new is skipped: fixed values and links, an earlier solution, the us
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import casadi as ca
@@ -19,8 +20,10 @@ from phaseopt.model.numeric import TINY, Array, Evaluator, largest, nonzeros, st
 from phaseopt.pontryagin.angles import periods
 from phaseopt.pontryagin.hamiltonian import Point, hamiltonian_of, primal_point
 from phaseopt.solution.record import Record
+from phaseopt.solution.scales import Scales, infer_scales
 
 PROJECTIONS = 6
+SAMPLES = Grid.even(8, 4)
 ENDS = np.array([0.0, 1.0])
 
 
@@ -50,6 +53,12 @@ class Guess:
             self._from_profiles(stage)
         self._settle_rest()
         self.z = np.clip(self._values(), model.box.lower, model.box.upper)
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The sizes that the guess implies."""
+        start = self.start([SAMPLES] * len(self.model.stages))
+        return infer_scales(self.model, start.z, start.points)
 
     def start(self, grids: Sequence[Grid]) -> Start:
         """The guess on these grids."""

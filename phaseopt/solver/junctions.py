@@ -16,12 +16,12 @@ from phaseopt.solution.record import Yardsticks
 from phaseopt.solution.residuals import backsliding
 from phaseopt.solution.trajectory import Trajectory
 from phaseopt.solver.activity import runs
-from phaseopt.solver.error import CONTROL_ALLOWANCE
+from phaseopt.solver.error import CONTROL_ALLOWANCE, RAGGED
 from phaseopt.solver.plan import Arcs, intervals_of
+from phaseopt.solver.split import unwatched
 
 # A junction moves by at most this share of the arc that it moves into.
 STRIDE = 0.4
-BRIEF = 0.25
 
 
 def placed(arcs: Arcs, trajectory: Trajectory, yardsticks: Yardsticks) -> tuple[list[float], float]:
@@ -78,16 +78,13 @@ def faults(arcs: Arcs, trajectory: Trajectory, yardsticks: Yardsticks) -> Faults
         / yardsticks.limits
         * np.where(d.state_limits, CONTROL_ALLOWANCE, 1.0)
     )
-    # The bounds of a singular control are imposed and its samples clipped, so only pressing on them tells.
-    columns = d.limits.affine(trajectory.p).column
-    for segment, intervals in zip(arcs, intervals_of(arcs), strict=True):
-        broken[intervals, :, np.isin(columns, [d.nx + j for j, _ in segment.tied])] = 0.0
+    broken = np.where(unwatched(d, arcs)[:, None], broken, 0.0)
     pressed = np.abs(point.multipliers) / yardsticks.multipliers
     pressed[..., d.state_limits] *= (trajectory.widths / yardsticks.time)[:, None, None]
     wrong = np.where(trajectory.held[:, None], 0.0, np.maximum(broken, pressed))
     pulling = backsliding(trajectory, yardsticks, count)
     # A control held on the wrong side costs the integral of its multiplier, which a brief peak overstates.
-    wrong = np.maximum(wrong, pulling * np.where(d.state_limits, 1.0, BRIEF))
+    wrong = np.maximum(wrong, pulling * np.where(d.state_limits, 1.0, RAGGED))
     relevant = ~d.limits.equality & ~turning_limits(d, trajectory.p, trajectory.periods)
     fractions = trajectory.fractions[:-1, None] + np.outer(np.diff(trajectory.fractions), gauss(count)[0] + 1) / 2
     return Faults(fractions, np.nan_to_num(wrong[..., relevant]).max(axis=2, initial=0.0) / CONTROL_ALLOWANCE)

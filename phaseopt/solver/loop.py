@@ -1,5 +1,6 @@
 """From a first solution to an accurate one: find the arcs, refine, and look again if the arcs were wrong."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,6 @@ from phaseopt.collocation.mesh import Grid
 from phaseopt.model.errors import ModelError
 from phaseopt.solution.record import Record
 from phaseopt.solution.trajectory import Trajectory
-from phaseopt.solver.activity import activities
 from phaseopt.solver.plan import (
     SINGULAR_DROP,
     Arcs,
@@ -25,7 +25,9 @@ from phaseopt.solver.refine import LOWEST_DEGREE, features, refined
 from phaseopt.solver.session import Attempt, Session
 from phaseopt.solver.survey import read_arcs, survey_segment
 
-MOST_ROUNDS, MOST_SURVEYS = 25, 5
+MOST_ROUNDS, MOST_SURVEYS = 25, 6
+# The same arcs are tried this often: a finer survey may start them better, or show what they lack.
+MOST_REPEATS = 3
 # Refinement has stalled when this many rounds in a row fail to halve the least error so far.
 PATIENCE = 4
 # Above this error, the pattern of active limits means little.
@@ -59,7 +61,7 @@ class Loop:
         attempt = self._refine(self.best, until_arcs=not is_split(self.best.plan))
         if is_split(attempt.plan) and attempt.error <= self.tol:
             return attempt
-        if is_split(attempt.plan) or _has_arcs(attempt):
+        if is_split(attempt.plan) or attempt.has_arcs:
             if (found := self._discover(attempt)) is not None:
                 return found
             if is_split(attempt.plan):
@@ -70,12 +72,19 @@ class Loop:
 
     def _discover(self, source: Attempt) -> Attempt | None:
         """Survey, solve the arcs, and survey again around whatever shows them to be wrong."""
-        density = 1.0
+        density, readings = 1.0, Counter[object]()
         for _ in range(MOST_SURVEYS):
             survey = self._survey(source, density)
             if survey is None:
                 return None
-            attempt = self._solve("arcs", _read(survey, source), survey.record, 0.01)
+            plan = _read(survey, source)
+            if survey.error <= self.tol and not any(arc.held or arc.touches for arcs in plan for arc in arcs):
+                # Constant controls are as good as any: the optimum is flat.
+                return survey
+            readings[tuple(tuple((arc.held, arc.tied, arc.touches) for arc in arcs) for arcs in plan)] += 1
+            if max(readings.values()) > MOST_REPEATS:
+                return None
+            attempt = self._solve("arcs", plan, survey.record, 0.01)
             if attempt is not None:
                 attempt = self._refine(attempt)
                 if attempt.error <= self.tol:
@@ -88,7 +97,7 @@ class Loop:
 
     def _survey(self, source: Attempt, density: float) -> Attempt | None:
         plan: list[Arcs] = []
-        for k, (activity, faults) in enumerate(zip(activities(source.record), source.faults, strict=True)):
+        for k, (activity, faults) in enumerate(zip(source.activities, source.faults, strict=True)):
             found = faults.zones(max(source.mesh_error, source.fault / 100)) if faults.sizes.max() > self.tol else []
             self._zones[k] += [zone for zone in found if zone not in self._zones[k]]
             if activity is not None and (activity.has_arcs or found):
@@ -127,7 +136,7 @@ class Loop:
     def _is_over(self, attempt: Attempt, until_arcs: bool) -> bool:
         if attempt.error <= self.tol or attempt.fault > max(self.tol, CLEAR * attempt.mesh_error):
             return True
-        return until_arcs and attempt.mesh_error < READABLE and _has_arcs(attempt)
+        return until_arcs and (attempt.switches or (attempt.mesh_error < READABLE and attempt.has_arcs))
 
     def _solve(self, purpose: str, plan: Plan, source: Record, error: float) -> Attempt | None:
         """Solve from the source's multipliers, then with a larger barrier, then without them."""
@@ -159,10 +168,6 @@ class Loop:
         return None
 
 
-def _has_arcs(attempt: Attempt) -> bool:
-    return any(activity is not None and activity.has_arcs for activity in activities(attempt.record))
-
-
 def _unsplit(trajectory: Trajectory) -> Arcs:
     return (Segment(0.0, 1.0, Grid(trajectory.fractions, trajectory.degrees)),)
 
@@ -170,7 +175,7 @@ def _unsplit(trajectory: Trajectory) -> Arcs:
 def _read(survey: Attempt, base: Attempt) -> Plan:
     return tuple(
         read_arcs(activity, trajectory) if activity is not None and activity.has_arcs else _unsplit(trajectory)
-        for activity, trajectory in zip(activities(survey.record), base.record.trajectories, strict=True)
+        for activity, trajectory in zip(survey.activities, base.record.trajectories, strict=True)
     )
 
 

@@ -15,11 +15,12 @@ from phaseopt.model.numeric import Array
 from phaseopt.solution.record import Record
 from phaseopt.solution.residuals import balance
 from phaseopt.solution.scales import Scales, infer_scales
+from phaseopt.solver.activity import Activity, activities
 from phaseopt.solver.collapsed import with_best_controls
 from phaseopt.solver.error import CONTROL_ALLOWANCE, interval_errors
 from phaseopt.solver.improve import with_better_controls
 from phaseopt.solver.junctions import Faults, faults, placed
-from phaseopt.solver.plan import Plan, is_split, node_count
+from phaseopt.solver.plan import Plan, is_split
 from phaseopt.solver.progress import Progress
 from phaseopt.solver.settings import Settings
 from phaseopt.solver.split import split
@@ -47,7 +48,22 @@ class Attempt:
     @cached_property
     def errors(self) -> list[Array]:
         """The error of each interval of each phase."""
-        return interval_errors(self.record, [is_split((arcs,)) for arcs in self.plan])
+        return interval_errors(self.record, self.plan)
+
+    @cached_property
+    def activities(self) -> list[Activity | None]:
+        """The limits that each phase meets."""
+        return activities(self.record)
+
+    @property
+    def has_arcs(self) -> bool:
+        """Whether one smooth arc fails to describe some phase."""
+        return any(activity is not None and activity.has_arcs for activity in self.activities)
+
+    @property
+    def switches(self) -> bool:
+        """Whether a linear control seems to switch, which makes the error large on any plain mesh."""
+        return any(activity is not None and activity.linear.any() and activity.has_arcs for activity in self.activities)
 
     @cached_property
     def junctions(self) -> list[tuple[list[float], float]]:
@@ -113,25 +129,39 @@ class Session:
         self, purpose: str, plan: Plan, model: Model, grids: Sequence[Grid], start: Start, scales: Scales, run: Run
     ) -> Attempt:
         """Solve a model whose stages are the plan's arcs."""
-        self._progress.begin(f"{purpose}, {node_count(plan)} nodes")
-        run = replace(run, options={**run.options, **self.settings.ipopt})
-        outcome = solve_mesh(model, grids, start, scales, run, self._should_stop)
-        self.iterations += outcome.iterations
+        outcome = self._outcome(purpose, model, grids, start, scales, run)
         plan, record = stitch(self.model, plan, outcome.record)
-        result = outcome.status
-        if outcome.solved and not run.anchor and model.boundary.cost is self.model.boundary.cost:
+        settled = outcome.solved and not run.anchor
+        if settled:
             record = with_best_controls(replace(record, scales=rescaled(record)))
-            attempt = Attempt(plan, rebalanced(record) if ends_on_boundary(self.model, plan) else record, outcome)
-            result = f"objective {model.sense * record.cost:.10g}, error {attempt.mesh_error:.1e}"
-        else:
-            attempt = Attempt(plan, record, outcome)
-        self.latest = attempt
-        self._progress.end(outcome.iterations, result)
+            record = rebalanced(record) if ends_on_boundary(self.model, plan) else record
+        attempt = self.latest = Attempt(plan, record, outcome)
+        result = f"objective {model.sense * record.cost:.10g}, error {attempt.mesh_error:.1e}" if settled else None
+        self._close(outcome, result)
+        return attempt
+
+    def outcome(
+        self, purpose: str, model: Model, grids: Sequence[Grid], start: Start, scales: Scales, run: Run
+    ) -> Outcome:
+        """Solve some other model, as a means to this one."""
+        outcome = self._outcome(purpose, model, grids, start, scales, run)
+        self._close(outcome, None)
+        return outcome
+
+    def _outcome(
+        self, purpose: str, model: Model, grids: Sequence[Grid], start: Start, scales: Scales, run: Run
+    ) -> Outcome:
+        self._progress.begin(f"{purpose}, {sum(grid.size for grid in grids)} nodes")
+        run = replace(run, options={**run.options, **self.settings.ipopt})
+        return solve_mesh(model, grids, start, scales, run, self._should_stop)
+
+    def _close(self, outcome: Outcome, result: str | None) -> None:
+        self.iterations += outcome.iterations
+        self._progress.end(outcome.iterations, result or outcome.status)
         if self._progress.interrupted:
             raise Stopped("it was interrupted")
         if outcome.status == "User_Requested_Stop":
             raise Stopped(f"time_limit={self.settings.time_limit:g} s ran out")
-        return attempt
 
     def polished(self, purpose: str, attempt: Attempt) -> Attempt:
         """The attempt, or if IPOPT stalled at a feasible point, that point to a looser tolerance.

@@ -15,8 +15,8 @@ from phaseopt.collocation.mesh import Grid
 from phaseopt.collocation.start import Start
 from phaseopt.model.consistency import independent_conditions
 from phaseopt.model.freeze import at_point
-from phaseopt.model.frozen import Boundary, Model, Stage
-from phaseopt.model.numeric import stack
+from phaseopt.model.frozen import Boundary, Dynamics, Model, Stage
+from phaseopt.model.numeric import Mask, stack
 from phaseopt.model.relations import Relations, Row
 from phaseopt.pontryagin.angles import turning_limits, unwrap
 from phaseopt.pontryagin.hamiltonian import Point
@@ -41,6 +41,30 @@ class Split:
 def boundary_rows(stage: Stage, arcs: Arcs) -> list[int]:
     """The state constraints that have a boundary arc in this phase."""
     return sorted({i for segment in arcs for i in segment.held if stage.dynamics.state_limits[i]})
+
+
+def left_out(dynamics: Dynamics, arcs: Arcs, k: int) -> frozenset[int]:
+    """The inequalities that the program does not impose on one arc.
+
+    Beside a junction the limit is left out, so that the free arc shows where it really ends.
+    """
+    rows = set(arcs[k].implied)
+    for neighbour, knot in ((k - 1, k), (k + 1, k + 1)):
+        if 0 <= neighbour < len(arcs):
+            rows |= {i for i in arcs[neighbour].held if dynamics.state_limits[i] or not arcs[knot].switch}
+    return frozenset(rows - arcs[k].held)
+
+
+def unwatched(dynamics: Dynamics, arcs: Arcs) -> Mask:
+    """`left_out` for each interval of a phase. Breaking such a limit shows wrong arcs, not a coarse mesh."""
+    rows = np.arange(len(dynamics.limits))
+    masks = [np.isin(rows, list(left_out(dynamics, arcs, k))) for k in range(len(arcs))]
+    return np.repeat(masks, [len(segment.grid.degrees) for segment in arcs], axis=0)
+
+
+def touch_text(stage: Stage, knot: int, row: int) -> str:
+    """The text of the condition whose multiplier is the point mass of a touch."""
+    return f"phase {stage.name!r}: touching limit {row} at knot {knot}"
 
 
 def split(plan: Plan, source: Record) -> Split:
@@ -85,12 +109,7 @@ def _stages(stage: Stage, arcs: Arcs, ends: np.ndarray, turning: frozenset[int])
     parts = []
     for k, segment in enumerate(arcs):
         held = {stand_in.get(i, i) for i in segment.held}
-        dropped = {*stage.dropped, *turning, *segment.implied, *segment.touches, *segment.held, *stand_in.values()}
-        # Beside a junction the constraint is left out, so that the free arc shows where it really ends.
-        for neighbour, knot in ((k - 1, k), (k + 1, k + 1)):
-            if 0 <= neighbour < len(arcs):
-                dropped |= {i for i in arcs[neighbour].held if d.state_limits[i] or not arcs[knot].switch}
-                dropped |= arcs[knot].touches
+        dropped = {*stage.dropped, *turning, *left_out(d, arcs, k), *segment.held, *stand_in.values()}
         parts.append(
             replace(
                 stage,
@@ -126,8 +145,9 @@ def _junction_rows(stage: Stage, arcs: Arcs, ends: np.ndarray, z: ca.SX) -> list
             add(times[k] - (1 - share) * times[left] - share * times[right], True)
     for k, segment in enumerate(arcs):
         for i in segment.touches:
-            for derivative in chain_of(d, i).derivatives[k == 0 : 2]:
-                add(at(derivative, k), True)
+            add(at(chain_of(d, i).derivatives[1], k), True)
+            if k > 0:
+                rows.append(Row(at(d.limits.rows[i].value, k), True, "limit", touch_text(stage, k, i)))
         for i in segment.final_touches:
             add(at(chain_of(d, i).derivatives[1], len(arcs)), True)
         for i in boundary_rows(stage, (segment,)):

@@ -17,10 +17,9 @@ from phaseopt.pontryagin.structure import chain_of
 from phaseopt.solution.polynomials import basis, derivative, gauss, gauss_fit, padded
 from phaseopt.solution.record import Record
 from phaseopt.solution.residuals import balance, jumps
-from phaseopt.solution.scales import Scales
 from phaseopt.solution.trajectory import Trajectory
 from phaseopt.solver.plan import Arcs, Plan, intervals_of, moved
-from phaseopt.solver.split import boundary_rows
+from phaseopt.solver.split import boundary_rows, touch_text
 
 
 def stitch(model: Model, plan: Plan, pieces: Record) -> tuple[Plan, Record]:
@@ -31,7 +30,7 @@ def stitch(model: Model, plan: Plan, pieces: Record) -> tuple[Plan, Record]:
         lengths = np.cumsum([0.0] + [part.duration for part in own])
         knots = lengths / lengths[-1] if lengths[-1] > 0 else [*(segment.start for segment in arcs), 1.0]
         new_plan.append(moved(arcs, [float(knot) for knot in knots]))
-        trajectories.append(_joined(stage, new_plan[-1], own, pieces.scales))
+        trajectories.append(_joined(stage, new_plan[-1], own, pieces))
     record = replace(
         pieces,
         model=model,
@@ -47,7 +46,7 @@ def ends_on_boundary(model: Model, plan: Plan) -> bool:
     return any(boundary_rows(stage, (arcs[0], arcs[-1])) for stage, arcs in zip(model.stages, plan, strict=True))
 
 
-def _joined(stage: Stage, arcs: Arcs, parts: list[Trajectory], scales: Scales) -> Trajectory:
+def _joined(stage: Stage, arcs: Arcs, parts: list[Trajectory], pieces: Record) -> Trajectory:
     d, boundary = stage.dynamics, boundary_rows(stage, arcs)
     count, orders = len(d.limits), max(part.orders for part in parts)
     pairs = list(zip(arcs, parts, strict=True))
@@ -57,8 +56,11 @@ def _joined(stage: Stage, arcs: Arcs, parts: list[Trajectory], scales: Scales) -
 
     multipliers = gathered("multipliers")
     held = np.zeros((len(multipliers), count), dtype=bool)
-    for segment, intervals in zip(arcs, intervals_of(arcs), strict=True):
+    masses, texts = np.zeros((len(held) + 1, count)), [row.text for row in pieces.model.conditions.rows]
+    for k, (segment, intervals) in enumerate(zip(arcs, intervals_of(arcs), strict=True)):
         held[intervals, list(segment.held)] = True
+        for i in segment.touches if k else ():
+            masses[intervals.start, i] = pieces.multipliers[texts.index(touch_text(stage, k, i))]
     trajectory = replace(
         parts[0],
         dynamics=d,
@@ -70,12 +72,12 @@ def _joined(stage: Stage, arcs: Arcs, parts: list[Trajectory], scales: Scales) -
         controls=gathered("controls"),
         costates=gathered("costates"),
         multipliers=multipliers[..., :count],
-        masses=np.zeros((len(held) + 1, count)),
+        masses=masses,
         held=held,
     )
     for k, i in enumerate(boundary):
         trajectory = _adjoined_directly(trajectory, i, multipliers[..., count + k, None])
-    return _with_masses(trajectory, arcs, scales.phases[d.name].states)
+    return _with_masses(trajectory, arcs, pieces.scales.phases[d.name].states)
 
 
 def _adjoined_directly(trajectory: Trajectory, row: int, eta: Array) -> Trajectory:
@@ -94,7 +96,7 @@ def _adjoined_directly(trajectory: Trajectory, row: int, eta: Array) -> Trajecto
 def _with_masses(trajectory: Trajectory, arcs: Arcs, sizes: Array) -> Trajectory:
     d, masses, found = trajectory.dynamics, trajectory.masses.copy(), None
     for before, after, intervals in zip(arcs, arcs[1:], intervals_of(arcs)[1:], strict=False):
-        rows = sorted(i for i in before.held | after.held | after.touches if d.state_limits[i])
+        rows = sorted(i for i in before.held | after.held if d.state_limits[i])
         if rows:
             found, k = found or jumps(trajectory), intervals.start
             slopes = trajectory.hamiltonian.jacobians(found.after).limits[k - 1, rows, : d.nx] * sizes
