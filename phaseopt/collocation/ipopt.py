@@ -103,6 +103,7 @@ def solve_mesh(
         "lbg": np.where(layout.equality[1:], 0.0, -np.inf),
     }
     times = np.isin(free, [j for stage in model.stages for j in (stage.start, stage.end)])
+    below, above = times & (arguments["lbx"] < -how.reach), times & (arguments["ubx"] > how.reach)
     for side in ("lbx", "ubx"):
         arguments[side][times] = np.clip(arguments[side][times], -how.reach, how.reach)
     if how.anchor:
@@ -116,7 +117,9 @@ def solve_mesh(
 
     values, bounds = scaling.origin.copy(), np.zeros(layout.size)
     values[free] = np.clip(origin + sizes * result["x"][: len(free)], layout.lower[free], layout.upper[free])
-    bounds[free] = result["lam_x"][: len(free)] / (gains[0] * sizes)
+    pulls = result["lam_x"][: len(free)]
+    # The reach is no constraint of the problem, so a time that presses on it is left out of balance.
+    bounds[free] = np.where(np.where(pulls < 0, below, above), 0.0, pulls) / (gains[0] * sizes)
     record = recover(
         layout, scaling, start, scales, values, np.append(1.0, result["lam_g"] * gains[1:] / gains[0]), bounds
     )

@@ -6,17 +6,21 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.model.frozen import Dynamics
-from phaseopt.model.numeric import Mask, stack
+from phaseopt.model.numeric import Mask, largest, stack
 from phaseopt.model.relations import Relations
 from phaseopt.pontryagin.hamiltonian import Point, PointFunction, hamiltonian_of
 
 # Derivatives of a state constraint grow quickly, and none past the third has boundary arcs in practice.
 HIGHEST_ORDER = 4
+# Across a control's range, ∂H/∂u may change by this fraction of its size and the control still count as linear.
+STRAIGHT = 1e-3
 
 
 def linear_controls(dynamics: Dynamics, point: Point) -> Mask:
     """The controls that enter H linearly and that no limit bends back, as a unit length does a direction."""
     linear = dynamics.derive(linear_in_hamiltonian).copy()
+    if not linear.all():
+        linear |= _hardly_convex(dynamics, point)
     limits, holds = dynamics.limits, dynamics.limit_controls
     for i in np.flatnonzero(holds[:, linear].any(axis=1) & ~limits.affine(point.p).mask):
         if limits.equality[i]:
@@ -28,6 +32,18 @@ def linear_controls(dynamics: Dynamics, point: Point) -> Mask:
             bends = np.diagonal(hamiltonian_of(dynamics).curvature(alone), axis1=-2, axis2=-1)
             linear &= ~(bends > 0).reshape(-1, dynamics.nu).any(axis=0)
     return linear
+
+
+def _hardly_convex(d: Dynamics, point: Point) -> Mask:
+    """Bounded controls in which H is concave, or as good as linear, at every point. They switch too."""
+    box, bare = d.box(point.p), point._replace(multipliers=np.zeros(len(d.limits)))
+    spans = (box.upper - box.lower)[d.nx : d.nx + d.nu]
+    if not np.isfinite(spans).any():
+        return np.zeros(d.nu, dtype=bool)
+    lead = tuple(range(np.ndim(point.t)))
+    slopes = largest(hamiltonian_of(d).gradient(bare).u, axis=lead)
+    bends = np.diagonal(hamiltonian_of(d).curvature(bare), axis1=-2, axis2=-1).max(axis=lead)
+    return np.isfinite(spans) & (bends * spans < STRAIGHT * slopes)
 
 
 def linear_in_hamiltonian(dynamics: Dynamics) -> Mask:

@@ -16,6 +16,7 @@ from phaseopt.pontryagin.spheres import spheres_of
 
 # A state is noise below this fraction of what drives it.
 UNDRIVEN = 1e-6
+ROUNDING = 1e-13
 # Anything is noise below this fraction of the size that it had in the previous solve.
 VANISHED = 1e-8
 # A duration below this fraction of its previous size is zero, as far as a barrier method can tell.
@@ -49,6 +50,14 @@ class _Balance:
     slopes: Array
     own: Mask
     constants: Array
+
+    def drowned(self, sizes: Array) -> Mask:
+        """The unknowns whose terms are lost in rounding in most of the other equations that hold them."""
+        terms, known = self.slopes * sizes[self.columns], self.constants.copy()
+        np.maximum.at(known, self.rows, terms)
+        heard = ~self.own & (terms > 0)
+        votes = np.where(terms < ROUNDING * known[self.rows], 1.0, -1.0)
+        return np.bincount(self.columns[heard], votes[heard], len(sizes)) > 0
 
     def infer(self, sizes: Array, caps: Array) -> None:
         """Fill in the zero sizes that the equations determine, nearest first."""
@@ -96,6 +105,8 @@ def infer_scales(model: Model, z: Array, points: Sequence[Point], previous: Scal
         blocks.append(block)
         floors.append(floor)
     balance = _join([*blocks, _boundary_balance(model, z, target)])
+    unsure = np.concatenate(slots)
+    sizes[unsure[balance.drowned(sizes)[unsure] & (before[unsure] == 0)]] = 0
     for defaults in (before, np.where(np.isfinite(caps), caps, 0), np.ones(count)):
         balance.infer(sizes, caps)
         # A default for the controls first, since the states follow from them.

@@ -38,6 +38,9 @@ CLEAR = 3.0
 FINER = 2.3
 # A misplaced junction causes errors up to this many times its own in the intervals beside it.
 SPILL = 10.0
+# No time moves farther than this in one warm solve, as a fraction of its phase. A time that the cost does
+# not depend on, such as the end of a last coast, would otherwise follow the barrier to infinity.
+REACH = 0.2
 
 
 class Loop:
@@ -153,8 +156,9 @@ class Loop:
         if plain:
             runs += [Run(10 * session.tolerance, 300)]
         for run in runs:
+            reach = np.inf if run.barrier is None else REACH
             try:
-                attempt = session.polished(purpose, session.solve(purpose, plan, source, run))
+                attempt = session.polished(purpose, session.solve(purpose, plan, source, replace(run, reach=reach)))
             except ModelError:
                 # These arcs contradict the boundary conditions.
                 return None
