@@ -105,8 +105,10 @@ def infer_scales(model: Model, z: Array, points: Sequence[Point], previous: Scal
         blocks.append(block)
         floors.append(floor)
     balance = _join([*blocks, _boundary_balance(model, z, target)])
-    unsure = np.concatenate(slots)
-    sizes[unsure[balance.drowned(sizes)[unsure] & (before[unsure] == 0)]] = 0
+    if previous is None:
+        tentative, unsure = sizes.copy(), np.concatenate(slots)
+        balance.infer(tentative, caps)
+        sizes[unsure[balance.drowned(tentative)[unsure]]] = 0
     for defaults in (before, np.where(np.isfinite(caps), caps, 0), np.ones(count)):
         balance.infer(sizes, caps)
         # A default for the controls first, since the states follow from them.

@@ -34,6 +34,7 @@ PATIENCE = 4
 READABLE = 0.2
 # A fault counts once it stands this far above the mesh error, which could otherwise explain it.
 CLEAR = 3.0
+BARRIER_PULL = 1e-3
 # Each survey after a misread one has this many times the intervals.
 FINER = 2.3
 # A misplaced junction causes errors up to this many times its own in the intervals beside it.
@@ -116,7 +117,7 @@ class Loop:
             shorter = tuple(without_vanished(arcs) for arcs in attempt.plan)
             if sum(map(len, shorter)) < sum(map(len, attempt.plan)):
                 plan = shorter
-            elif self._is_over(attempt, until_arcs):
+            elif self._is_over(attempt, until_arcs, turn == 0):
                 break
             else:
                 least, idle = (attempt.mesh_error, 0) if attempt.mesh_error < least / 2 else (least, idle + 1)
@@ -136,8 +137,10 @@ class Loop:
             attempt = following
         return attempt
 
-    def _is_over(self, attempt: Attempt, until_arcs: bool) -> bool:
-        if attempt.error <= self.tol or attempt.fault > max(self.tol, CLEAR * attempt.mesh_error):
+    def _is_over(self, attempt: Attempt, until_arcs: bool, fresh: bool) -> bool:
+        # The barrier of a first solve presses a little on any limit that is near.
+        noise = BARRIER_PULL if fresh and any(arc.singular for arcs in attempt.plan for arc in arcs) else 0.0
+        if attempt.error <= self.tol or attempt.fault > max(self.tol, CLEAR * attempt.mesh_error, noise):
             return True
         return until_arcs and (attempt.switches or (attempt.mesh_error < READABLE and attempt.has_arcs))
 

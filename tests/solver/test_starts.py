@@ -101,7 +101,7 @@ def test_the_tolerance_is_met_between_the_nodes(tol):
 @pytest.mark.parametrize("name", ["orbit_raising", "goddard", "earth_mars", "bryson_denham"])
 def test_an_earlier_solution_restarts_with_its_arcs_and_multipliers(name):
     again = po.solve(load(name).build(), guess=solved(name))
-    assert again.stats.iterations <= 5
+    assert again.stats.iterations < solved(name).stats.iterations / 5
     assert REFERENCES[name].error(again.objective) < REFERENCES[name].tolerance
 
 
