@@ -2,29 +2,28 @@
 
 from collections.abc import Callable, Iterator
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from phaseopt import ModelError, table
+from phaseopt import ModelError
 from phaseopt.space import sources
 from phaseopt.space.bodies import Body
+from phaseopt.space.chebyshev import Path
 from phaseopt.space.dates import DAY, date_of, seconds_of, text_of
 from phaseopt.space.sources import PLANETS, center_of
 from phaseopt.space.state import State
-from phaseopt.space.values import Array, choose, plain, positive, scalar
+from phaseopt.space.values import Array, choose, positive, scalar
 
 # The obliquity that defines the ecliptic axes of J2000 at JPL, in radians.
 OBLIQUITY = np.radians(84381.448 / 3600)
 AXES = {"ecliptic": "ECLIPJ2000", "equatorial": "ICRF"}
-FEWEST_SAMPLES, MOST_SAMPLES = 32, 1_000_000
-# A table has no curvature at its ends. The error from that falls by 3.7 a knot, to nothing over this many.
-MARGIN = 16
-# The positions are fitted by a spline of this degree, and the velocities are its derivative.
-DEGREE = 7
-# A real path's sixth differences are far below this fraction of its radius. A damaged record's are not.
-ROUGH = 1e-5
+# This keeps a body's series under 10 MB.
+MOST_PIECES = 20_000
+# The last term of a real path's series is far below this fraction of its radius. A damaged record's is not.
+ROUGH = 1e-8
 
 
 class Ephemeris:
@@ -53,6 +52,7 @@ class Ephemeris:
         self._epoch = float(self._window[0]) if epoch is None else seconds_of(epoch, "Ephemeris: epoch")
         self._length, self._time = _unit(length_unit, "length_unit"), _unit(time_unit, "time_unit")
         self._axes, self._kernel = choose(axes, AXES, "Ephemeris: the axes"), kernel
+        self._span: tuple[float, float] = tuple(((self._window - self._epoch) / self._time).tolist())
         self._bodies: dict[str, Body] = {}
         if kernel is None:
             sources.check_series_span(self._window)
@@ -70,7 +70,6 @@ class Ephemeris:
         """A body, with its constants and its orbit in these units."""
         name = choose(name, PLANETS, "Ephemeris: the body")
         if name not in self._bodies:
-            first, last = ((self._window - self._epoch) / self._time).tolist()
             moves = name != "sun"
             self._bodies[name] = Body(
                 name,
@@ -78,7 +77,7 @@ class Ephemeris:
                 radius=PLANETS[name].radius / self._length,
                 center=self[center_of(name)] if moves else None,
                 orbit=self._orbit(name) if moves else None,
-                span=(first, last),
+                span=self._span,
                 frame={
                     "axes": AXES[self._axes],
                     "epoch": date_of(self._epoch).isoformat(),
@@ -107,34 +106,25 @@ class Ephemeris:
             raise ModelError(f"Ephemeris.date: the time {time!r} has no date ({error}).") from None
 
     def _orbit(self, name: str) -> Callable[[Any], State]:
-        """Tables of the position and of its derivative, so that the two agree."""
-        from scipy.interpolate import make_interp_spline
-
-        count = max(int(np.ptp(self._window) / (PLANETS[name].step * DAY)) + 2, FEWEST_SAMPLES)
-        if count > MOST_SAMPLES:
-            years = MOST_SAMPLES * PLANETS[name].step / 365.25
+        count = int(np.ptp(self._window) / (PLANETS[name].piece * DAY)) + 1
+        if count > MOST_PIECES:
+            years = MOST_PIECES * PLANETS[name].piece / 365.25
             raise ModelError(f"Ephemeris: for {name!r}, the two dates may be at most {years:.0f} years apart.")
-        seconds = np.linspace(self._window[0], self._window[1], count)
-        times = (seconds - self._epoch) / self._time
-        path = make_interp_spline(times, self._positions(name, seconds) / self._length, k=DEGREE)
-        grid = times[0] + np.arange(-MARGIN, count + MARGIN) * np.ptp(times) / (count - 1)
-        tables = [[table(grid, values) for values in path(grid, order).T] for order in (0, 1)]
-        return lambda time: State(*([_read(component, time) for component in part] for part in tables))
+        with np.errstate(all="ignore"):
+            path = Path(partial(self._positions, name), *self._span, count)
+            sizes = np.linalg.norm(path.coefficients, axis=-1)
+        if not (sizes[-1] < ROUGH * sizes[0]).all():
+            raise ModelError(f"Ephemeris: the kernel {str(self._kernel)!r} is damaged: {name!r} jumps about.")
+        return lambda time: State(*path(ca.SX(time)))
 
-    def _positions(self, name: str, seconds: Array) -> Array:
+    def _positions(self, name: str, times: Array) -> Array:
+        seconds = np.clip(self._epoch + times * self._time, *self._window)
         if self._kernel is None:
-            found = sources.from_series(name, seconds)
+            found = sources.from_series(name, seconds) / self._length
         else:
-            found = sources.from_kernel(self._kernel, name, seconds)
-            with np.errstate(all="ignore"):
-                if not np.abs(np.diff(found, 6, axis=0)).max() < ROUGH * np.linalg.norm(found, axis=1).min():
-                    raise ModelError(f"Ephemeris: the kernel {str(self._kernel)!r} is damaged: {name!r} jumps about.")
+            found = sources.from_kernel(self._kernel, name, seconds) / self._length
         tilt = OBLIQUITY if self._axes == "ecliptic" else 0.0
         return np.asarray(found @ [[1, 0, 0], [0, np.cos(tilt), -np.sin(tilt)], [0, np.sin(tilt), np.cos(tilt)]])
-
-
-def _read(component: Callable[[Any], Any], time: Any) -> Any:
-    return component(plain(ca.SX(time)))
 
 
 def _unit(value: Any, name: str) -> float:

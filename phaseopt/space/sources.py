@@ -20,27 +20,27 @@ AU = 149597870.7
 
 
 class Planet(NamedTuple):
-    """μ in km³/s², the equatorial radius in km, NAIF's number, and the days between samples of its path."""
+    """μ in km³/s², the equatorial radius in km, NAIF's number, and the days that one series covers."""
 
     mu: float
     radius: float
     number: int
-    step: float
+    piece: float
 
 
 # μ is DE440's, with the moons included from Mars outward. Radii are those of the IAU's report of 2015.
-# The steps keep interpolation below a metre or so; the outer planets carry the Sun's motion about the inner ones.
+# The pieces are short enough for the series to converge; the outer planets show the Sun's motion about the inner ones.
 PLANETS = {
-    "sun": Planet(132712440041.279419, 695700.0, 10, 0.0),
-    "mercury": Planet(22031.868551, 2440.53, 1, 0.04),
-    "venus": Planet(324858.592, 6051.8, 2, 0.2),
-    "earth": Planet(398600.435507, 6378.1366, 399, 0.25),
-    "moon": Planet(4902.800118, 1737.4, 301, 0.08),
-    "mars": Planet(42828.375816, 3396.19, 4, 0.5),
-    "jupiter": Planet(126712764.1, 71492.0, 5, 2.0),
-    "saturn": Planet(37940584.8418, 60268.0, 6, 2.0),
-    "uranus": Planet(5794556.4, 25559.0, 7, 2.0),
-    "neptune": Planet(6836527.10058, 24764.0, 8, 2.0),
+    "sun": Planet(132712440041.279419, 695700.0, 10, 32),
+    "mercury": Planet(22031.868551, 2440.53, 1, 8),
+    "venus": Planet(324858.592, 6051.8, 2, 32),
+    "earth": Planet(398600.435507, 6378.1366, 399, 8),
+    "moon": Planet(4902.800118, 1737.4, 301, 4),
+    "mars": Planet(42828.375816, 3396.19, 4, 32),
+    "jupiter": Planet(126712764.1, 71492.0, 5, 32),
+    "saturn": Planet(37940584.8418, 60268.0, 6, 32),
+    "uranus": Planet(5794556.4, 25559.0, 7, 32),
+    "neptune": Planet(6836527.10058, 24764.0, 8, 32),
 }
 # ERFA states the accuracy of its series for the Earth over these years.
 SERIES_SPAN = ("1900-01-01", "2100-01-01")
