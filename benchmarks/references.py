@@ -139,6 +139,11 @@ REFERENCES = {
         "Indirect shooting in equinoctial elements with each switch located exactly. Tafazzol and Taheri "
         "(arXiv:2409.01490, via spacepdhcg) have 2718.33.",
     ),
+    "earth_venus_mars": Reference(
+        649.6540604,
+        "Indirect shooting in Cartesian coordinates, on ERFA's positions directly and with each switch located "
+        "exactly: a ballistic leg to Venus, and the best date of the swingby from a parabola through three.",
+    ),
     "mars_spiral": Reference(
         81.15204,
         "Independent collocation and shooting, which agree to these digits. Mason (1967), table 3.1, has 81.299 "
