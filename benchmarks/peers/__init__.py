@@ -1,0 +1,1 @@
+"""The six problems of compare.py, and their statement in each package."""
