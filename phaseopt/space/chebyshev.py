@@ -9,6 +9,8 @@ from phaseopt import table
 from phaseopt.space.values import Array
 
 DEGREE = 17
+# As a fraction of the largest coefficient. Its whole multiples, and their halves, are exact in a float.
+QUANTUM = 2.0**-51
 
 
 class Path:
@@ -26,16 +28,21 @@ class Path:
             -1, count, 3
         )
         rows = self.coefficients.transpose(1, 0, 2)[[*range(count), -1]]
-        self._look_up = ca.interpolant("chebyshev", "linear", [np.arange(count + 1.0).tolist()], rows.ravel().tolist())
-        # The identity, as a table, makes a solution that reads the path outside its span give a warning.
-        self._clock = table([first, last], [first, last])
+        # Coefficients are stored as whole multiples of a rounding error. Rounding what is looked up then changes
+        # nothing, but tells CasADi that it has no derivative, which makes Hessians several times cheaper.
+        self._quantum = QUANTUM * float(np.abs(rows).max())
+        whole = np.round(rows / self._quantum).ravel().tolist()
+        self._look_up = ca.interpolant("chebyshev", "linear", [np.arange(count + 1.0).tolist()], whole)
+        # Finding the piece by a table makes a solution that reads the path outside its span give a warning.
+        self._locate = table([first, last], [0, count])
 
     def __call__(self, time: ca.SX) -> tuple[ca.SX, ca.SX]:
         """Position and velocity. Outside the span, the path goes on in a straight line."""
-        place = (ca.SX(time if time.is_constant() else self._clock(time)) - self._first) / self._width
+        place = (time - self._first) / self._width
         inside = ca.if_else(place < 0, 0, ca.if_else(place > self._count, self._count, place))
-        piece = ca.fmin(ca.floor(inside), self._count - 1)
-        coefficients = ca.reshape(self._look_up(float(piece) if piece.is_constant() else piece), 3, DEGREE + 1)
+        piece = ca.fmin(ca.fmax(ca.floor(place if time.is_constant() else self._locate(time)), 0), self._count - 1)
+        found = self._look_up(float(piece) if piece.is_constant() else piece)
+        coefficients = self._quantum * ca.reshape(ca.floor(found + 0.5), 3, DEGREE + 1)
         # Tₖ' = k Uₖ₋₁, and both kinds obey the same recurrence.
         x = 2 * (inside - piece) - 1
         first, second = [1, x], [0, 1]

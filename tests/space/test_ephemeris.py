@@ -114,3 +114,14 @@ def test_a_damaged_kernel_is_refused(damage, tmp_path):
     path.write_bytes(damage(DE421.read_bytes()))
     with pytest.raises(po.ModelError, match=r"broken\.bsp' is damaged"):
         space.Ephemeris("2020-01-01", "2030-01-01", kernel=path)["mercury"]
+
+
+def test_a_solution_that_reads_a_planet_outside_its_dates_warns():
+    sky = space.Ephemeris("2030-01-01", "2031-01-01", length_unit=space.AU, time_unit=space.DAY)
+    problem = po.Problem()
+    wait = problem.phase("wait", start=0, end=400)
+    wait.state("x", initial=0)
+    wait.dynamics(x=1)
+    problem.minimize(sky["mars"].state(wait.end).radius)
+    with pytest.warns(UserWarning, match="outside its grid"):
+        po.solve(problem)

@@ -78,7 +78,7 @@ def eliminated_coast():
 def test_three_phases_an_eliminated_coast_and_a_free_throttle_give_one_payload():
     mission = space.Mission("", SUN, coordinates="polar")
     engine = space.Engine(thrust=ENGINE.thrust, exhaust_velocity=ENGINE.exhaust_velocity, throttled=True)
-    cruise = mission.burn("cruise", engine, start=0, end=6.5)
+    cruise = mission.burn("cruise", engine, start=0, end=po.free(6))
     mission.depart(cruise, EARTH)
     mission.arrive(cruise, MARS_ORBIT)
     mission.maximize(100 * cruise.final(cruise["m"]))
@@ -237,3 +237,12 @@ def test_a_launcher_splits_into_two_vehicles_with_structure_in_proportion_to_pro
     assert solution.objective == approx(45650.748, abs=1e-3)
     trunk, *branches = (solution[name].motion(solution["stage 1"].end) for name in solution)
     assert trunk.primer == approx(branches[0].primer + branches[1].primer, rel=1e-6)
+
+
+@pytest.mark.parametrize("coordinates", ["polar-momentum", "equinoctial"])
+def test_burn_coast_burn_has_one_primer_in_any_coordinates(coordinates):
+    solution = certified(load("mars_coast").build(coordinates))
+    for name, time in (("leave", 1), ("coast", 3), ("enter", 5)):
+        motion, polar = solution[name].motion(time), solved("mars_coast")[name].motion(time)
+        assert motion.primer[:2] == approx(polar.primer, abs=1e-4)
+        assert motion.primer_rate[:2] == approx(polar.primer_rate, abs=1e-4)
