@@ -106,8 +106,8 @@ def assemble(system: System, scaling: Scaling) -> Functions:
     return _Assembler(system, scaling).functions()
 
 
-def softened(functions: Functions, anchors: Array, softness: Array) -> Functions:
-    """The program with Σ anchors w²/2 added to its cost, and with rows that give way.
+def softened(functions: Functions, weight: float, anchors: Array, softness: Array) -> Functions:
+    """The program with the cost `weight` f + Σ anchors w²/2, and with rows that give way.
 
     Each row of nonzero softness gains a slack, appended to the unknowns: g = softness * s at a cost of s²/2.
     """
@@ -118,9 +118,12 @@ def softened(functions: Functions, anchors: Array, softness: Array) -> Functions
     give = ca.DM(ca.Sparsity(len(softness), count, list(range(count + 1)), soft.tolist()), _dense(-softness[soft]))
     pull = _dense(np.append(anchors, np.ones(count)))
     f, g = functions.nlp(w, p)
-    gradient = ca.vertcat(functions.grad_f(w, p)[1], ca.MX.zeros(count, 1)) + pull * both
-    hessian = ca.diagcat(functions.hess_lag(w, p, sigma, duals), ca.MX(count, count)) + sigma * ca.diag(pull)
-    outputs = [f + ca.dot(pull * both, both) / 2, g + ca.mtimes(ca.horzcat(ca.DM(len(softness), n), give), both)]
+    gradient = ca.vertcat(weight * functions.grad_f(w, p)[1], ca.MX.zeros(count, 1)) + pull * both
+    hessian = ca.diagcat(functions.hess_lag(w, p, weight * sigma, duals), ca.MX(count, count)) + sigma * ca.diag(pull)
+    outputs = [
+        weight * f + ca.dot(pull * both, both) / 2,
+        g + ca.mtimes(ca.horzcat(ca.DM(len(softness), n), give), both),
+    ]
     return Functions(
         ca.Function("nlp", [both, p], outputs, ["x", "p"], ["f", "g"]),
         ca.Function("grad_f", [both, p], [ca.MX(1, 1), gradient]),
@@ -143,23 +146,27 @@ class _Assembler:
         self.inputs = [_gather(values, order[block.inputs]) for block in system.blocks]
         rows, columns, slopes = system.linear
         slopes = slopes * scaling.gains[rows]
-        self.offset = np.bincount(rows, slopes * scaling.origin[columns], system.count)[1:]
+        self.offset = np.bincount(rows, slopes * scaling.origin[columns], system.count)
         kept = self.column[columns] >= 0
-        self.linear = Entries(rows[kept] - 1, self.column[columns[kept]], (slopes * scaling.sizes[columns])[kept])
+        rows, columns, slopes = rows[kept], self.column[columns[kept]], (slopes * scaling.sizes[columns])[kept]
+        self.linear_cost = np.bincount(columns[rows == 0], slopes[rows == 0], self.n)
+        self.linear = Entries(rows[rows > 0] - 1, columns[rows > 0], slopes[rows > 0])
 
     def functions(self) -> Functions:
         w, p = self.w, ca.MX.sym("p", 0)
         sigma, duals = ca.MX.sym("sigma"), ca.MX.sym("duals", self.m)
         pattern, places = _pattern(self.m, self.n, self.linear.rows, self.linear.columns)
         linear = ca.DM(pattern, _dense(np.bincount(places, self.linear.values, pattern.nnz())))
-        f = self._rows(0, 1)
-        g = self._rows(1, self.system.count) + ca.mtimes(linear, w) + _dense(self.offset)
-        nothing = Entries(self.linear.rows[:0], self.linear.columns[:0], self.linear.values[:0])
-        gradient = ca.densify(self._jacobian(0, 1, nothing).T)
+        gradient = _dense(self.linear_cost)
+        f = ca.dot(gradient, w) + self.offset[0]
+        if any((block.rows == 0).any() for block in self.system.blocks):
+            f += self._rows(0, 1)
+            gradient += ca.densify(self._jacobian(0, 1, joined([])).T)
+        g = ca.mac(linear, w, self._rows(1, self.system.count) + _dense(self.offset[1:]))
         jacobian = self._jacobian(1, self.system.count, self.linear)
         # IPOPT never asks these two functions for their first output, so it is left empty.
         return Functions(
-            ca.Function("nlp", [w, p], [ca.densify(f), ca.densify(g)], ["x", "p"], ["f", "g"]),
+            ca.Function("nlp", [w, p], [f, g], ["x", "p"], ["f", "g"]),
             ca.Function("grad_f", [w, p], [ca.MX(1, 1), gradient]),
             ca.Function("jac_g", [w, p], [ca.MX(self.m, 1), jacobian]),
             ca.Function("hess_lag", [w, p, sigma, duals], [self._hessian(ca.vertcat(sigma, duals, 0))]),
@@ -242,4 +249,4 @@ def _scatter(parts: list[tuple[ca.MX, np.ndarray, Array]], places: Index, size: 
 
 
 def _shaped(entries: ca.MX, pattern: ca.Sparsity) -> ca.MX:
-    return ca.sparsity_cast(ca.densify(entries), pattern) if pattern.nnz() else ca.MX(*pattern.shape)
+    return ca.sparsity_cast(entries, pattern) if pattern.nnz() else ca.MX(*pattern.shape)

@@ -52,13 +52,22 @@ def conditions_kernel(boundary: Boundary, *rows: int) -> Kernel:
     return Kernel(boundary.z, boundary.p, pick(boundary.conditions.values, rows))
 
 
+def constant_slopes(boundary: Boundary) -> ca.SX | None:
+    """The gradient of the cost and then its constant term, if the gradient depends on the parameters alone."""
+    slopes = ca.densify(ca.gradient(boundary.cost, boundary.z))
+    if not _of_parameters(boundary, slopes):
+        return None
+    return stack([slopes, ca.substitute(boundary.cost, boundary.z, ca.SX.zeros(boundary.z.numel()))])
+
+
+def _of_parameters(boundary: Boundary, expression: ca.SX) -> bool:
+    parameters = {symbol.element_hash() for symbol in ca.symvar(boundary.p)}
+    return all(symbol.element_hash() in parameters for symbol in ca.symvar(expression))
+
+
 def running_weights(boundary: Boundary, *integrals: int) -> tuple[np.ndarray, ca.SX]:
     """Which integrals enter only the cost, and with a constant weight; and the weights, in parameters."""
     constrained = {j for uses in boundary.conditions.uses for j in uses}
-    parameters = {symbol.element_hash() for symbol in ca.symvar(boundary.p)}
     slopes = ca.densify(ca.gradient(boundary.cost, pick(boundary.z, integrals)))
-    running = [
-        j not in constrained and all(s.element_hash() in parameters for s in ca.symvar(slopes[k]))
-        for k, j in enumerate(integrals)
-    ]
+    running = [j not in constrained and _of_parameters(boundary, slopes[k]) for k, j in enumerate(integrals)]
     return np.array(running, dtype=bool), pick(slopes, np.flatnonzero(running))

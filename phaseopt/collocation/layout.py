@@ -1,7 +1,7 @@
 """The rows and columns of the nonlinear program for one model on one set of grids.
 
-The vector of all values holds z, then each stage's inner states, its controls and its node fractions,
-then the parameters. Row 0 is the cost. With T the duration and h an interval's share of it, the defects
+The vector of all values holds z, the parameters, a 1, and then each stage's inner states, controls and node
+fractions. Row 0 is the cost. With T the duration and h an interval's share of it, the defects
 are (h/2) T f - D X = 0.
 """
 
@@ -13,6 +13,7 @@ import numpy as np
 from phaseopt.collocation.assembly import Block, Entries, System, joined
 from phaseopt.collocation.kernels import (
     conditions_kernel,
+    constant_slopes,
     cost_kernel,
     dynamics_kernel,
     integrand_kernel,
@@ -80,12 +81,27 @@ class Layout:
     def _add_boundary(self) -> None:
         model, boundary = self.model, self.model.boundary
         inputs = np.concatenate([self.z, self.parameters])[None]
-        self._blocks.append(Block(boundary.derive(cost_kernel), inputs, np.zeros((1, 1), dtype=int), np.ones((1, 1))))
-        general = model.imposed & (model.conditions.affine(model.p).column < 0)
+        # Affine rows need no kernel. Their constant terms multiply a value that is fixed at 1.
+        one, slopes = self._add_values(np.ones(1), np.ones(1), (1,)), boundary.derive(constant_slopes)
+        if slopes is None:
+            self._blocks.append(
+                Block(boundary.derive(cost_kernel), inputs, np.zeros((1, 1), dtype=int), np.ones((1, 1)))
+            )
+        else:
+            values = model.constant(slopes)
+            self._linear.append(
+                Entries(np.zeros(1, dtype=int), np.append(self.z, one)[values != 0], values[values != 0])
+            )
+        affine = model.conditions.affine(model.p)
+        general = model.imposed & (affine.column < 0)
         self.conditions = self._add_rows(general, model.conditions.equality)
-        if general.any():
-            kernel = boundary.derive(conditions_kernel, *np.flatnonzero(general).tolist())
-            self._blocks.append(Block(kernel, inputs, self.conditions[general][None], np.ones((1, general.sum()))))
+        straight, curved = general & affine.mask, general & ~affine.mask
+        kept = straight[affine.rows]
+        self._linear.append(Entries(self.conditions[affine.rows[kept]], affine.columns[kept], affine.slopes[kept]))
+        self._linear.append(Entries(self.conditions[straight], one, affine.offset[straight]))
+        if curved.any():
+            kernel = boundary.derive(conditions_kernel, *np.flatnonzero(curved).tolist())
+            self._blocks.append(Block(kernel, inputs, self.conditions[curved][None], np.ones((1, curved.sum()))))
         # An integral that is only a term of the cost goes straight into row 0. Any other is an unknown.
         integrals = np.unique(np.concatenate([stage.integrals for stage in model.stages]))
         self.integral_rows, self.integral_factors = np.full(len(self.z), -1), np.ones(len(self.z))

@@ -18,7 +18,14 @@ TINY = 1e-300
 
 def stack(parts: Sequence[Any]) -> ca.SX:
     """A dense column of SX, also when `parts` is empty."""
-    return ca.densify(ca.vertcat(ca.SX(0, 1), *parts))
+    if not parts:
+        return ca.SX(0, 1)
+    column = ca.vertcat(*parts)
+    if not isinstance(column, ca.SX):
+        column = ca.SX(column)
+    if column.size2() != 1:
+        column = ca.vec(column)
+    return column if column.is_dense() else ca.densify(column)
 
 
 def pick(column: ca.SX, indices: ArrayLike) -> ca.SX:

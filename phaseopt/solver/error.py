@@ -12,25 +12,29 @@ from phaseopt.solution.polynomials import gauss, gauss_integration
 from phaseopt.solution.record import Record, Yardsticks
 from phaseopt.solution.residuals import backsliding, jumps, unpinned, violations
 from phaseopt.solution.trajectory import Trajectory
-from phaseopt.solver.plan import Arcs, Plan, is_split
+from phaseopt.solver.plan import Arcs, Plan, intervals_of, is_split
 from phaseopt.solver.split import unwatched
 
 # Controls are polynomials of one degree less than states, and an error in them costs only its square.
 CONTROL_ALLOWANCE = 10.0
 # A multiplier's error beside a junction is brief, and weighs this much against a control's.
 RAGGED = 0.25
+# A misplaced junction makes the costates jump by up to this many times its own error.
+SPILL = 30.0
 
 
-def interval_errors(record: Record, plan: Plan) -> list[Array]:
-    """For each phase, the relative error of each interval."""
+def interval_errors(record: Record, plan: Plan, misplaced: float) -> list[Array]:
+    """For each phase, the relative error of each interval, given the greatest error of a junction."""
     with np.errstate(all="ignore"):
         return [
-            np.nan_to_num(_errors(trajectory, yardsticks, record.scales.z[stage.integrals], arcs), nan=1.0, posinf=1.0)
+            np.nan_to_num(
+                _errors(trajectory, yardsticks, record.scales.z[stage.integrals], arcs, misplaced), nan=1.0, posinf=1.0
+            )
             for (stage, trajectory, yardsticks), arcs in zip(record.phases, plan, strict=True)
         ]
 
 
-def _errors(trajectory: Trajectory, yardsticks: Yardsticks, integrals: Array, arcs: Arcs) -> Array:
+def _errors(trajectory: Trajectory, yardsticks: Yardsticks, integrals: Array, arcs: Arcs, misplaced: float) -> Array:
     if yardsticks.collapsed:
         return np.zeros(len(trajectory.degrees))
     hamiltonian, count = trajectory.hamiltonian, trajectory.orders + 2
@@ -68,6 +72,9 @@ def _errors(trajectory: Trajectory, yardsticks: Yardsticks, integrals: Array, ar
     errors = np.max([np.abs(part).max(axis=(1, 2), initial=0) for part in parts], axis=0)
     if split and d.state_limits.any():
         gaps = np.abs(jumps(trajectory).unexplained / yardsticks.costates).max(axis=1, initial=0)
+        for segment, intervals in zip(arcs[1:], intervals_of(arcs)[1:], strict=True):
+            # Moving the junction will close this gap, and refining beside it would not.
+            gaps[intervals.start - 1] *= segment.switch or gaps[intervals.start - 1] > SPILL * misplaced
         errors = np.max([errors, np.append(gaps, 0), np.append(0, gaps)], axis=0)
     return np.asarray(errors)
 

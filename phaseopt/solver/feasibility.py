@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 
-from phaseopt.collocation.ipopt import MEND, Outcome, Run
+from phaseopt.collocation.ipopt import Run
+from phaseopt.collocation.program import Outcome
 from phaseopt.collocation.start import Start
 from phaseopt.model.frozen import Boundary, Model, Stage
 from phaseopt.model.numeric import Array, Mask, largest, pick, stack
@@ -65,11 +66,7 @@ def _targets(model: Model) -> Mask:
 
 def _solve(session: Session, plan: Plan, model: Model, start: Start, scales: Scales) -> Outcome | None:
     grids = [arcs[0].grid for arcs in plan]
-    outcome = session.outcome("nearest miss", model, grids, start, scales, MEND)
-    if outcome.solved:
-        points = [t.at_fractions(t.nodes, raw=True) for t in outcome.record.trajectories]
-        start = replace(start, z=outcome.record.z, points=points)
-    outcome = session.outcome("nearest miss", model, grids, start, scales, Run(1e-9, 300))
+    outcome = session.outcome("nearest miss", model, grids, start, scales, Run(1e-9, 300, mend=True))
     return outcome if outcome.violations.max() < ADRIFT else None
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phaseopt.collocation.ipopt import MEND, Run
+from phaseopt.collocation.ipopt import Run
 from phaseopt.collocation.mesh import Grid
 from phaseopt.model.frozen import Stage
 from phaseopt.model.numeric import largest
@@ -23,6 +23,8 @@ from phaseopt.solver.plan import Plan, Segment
 from phaseopt.solver.session import Attempt, Session, rescaled
 
 FIRST_INTERVALS, FIRST_DEGREE, MOST_FIRST_INTERVALS = 8, 4, 256
+# Short phases get fewer intervals, but this many at least.
+FEWEST_INTERVALS = 3
 # The first mesh follows the guess, and the rates along it, to this fraction of their range on average.
 RESOLVED = 0.01
 # Below this fraction of its natural size, the shape of a guess does not matter.
@@ -64,7 +66,9 @@ class FirstSolves:
             # A boundary layer looks spurious on any even mesh, but its error falls as the mesh gets finer.
             settling = len(doubtful) > 1 or (bool(doubtful) and attempt.mesh_error < 0.6 * doubtful[-1].mesh_error)
             doubtful.append(attempt)
-            settling |= attempt.switches and attempt.mesh_error < IMPULSIVE
+            settling |= (attempt.switches and attempt.mesh_error < IMPULSIVE) or (
+                not self.guess.open_durations and _has_layers(attempt)
+            )
             if attempt.mesh_error < SPURIOUS or settling or not self.session.settings.refine:
                 yield min(doubtful, key=lambda found: found.mesh_error)
                 doubtful.clear()
@@ -120,28 +124,24 @@ class FirstSolves:
         stages = tuple(replace(stage, tied=arcs[0].tied) for stage, arcs in zip(guess.model.stages, plan, strict=True))
         model, start = replace(guess.model, stages=stages), guess.start(grids)
         scales = guess.scales
-        run = replace(run or Run(session.tolerance, COLD_ITERATIONS), nudge=nudge)
-        steps = [MEND] if soft else []
-        if cautious:
-            steps = [replace(step, reach=STRIDE) for step in (MEND, *(Run(1e-3, 100, anchor=a) for a in ANCHORS))]
-        for step in steps:
-            step = replace(step, barrier=run.barrier, nudge=run.nudge)
-            mended = session.run("mend the guess", plan, model, grids, start, scales, step)
-            if mended.outcome.status == "Invalid_Number_Detected" or not (mended.outcome.solved or step.soft):
-                return mended
-            if mended.outcome.solved:
-                points = [t.at_fractions(t.nodes, raw=True) for t in mended.record.trajectories]
-                start = replace(start, z=mended.record.z, points=points, multipliers=mended.record.multipliers)
-                run = replace(run, barrier=1e-2, nudge=0.0)
-                scales = scales if step.soft else rescaled(mended.record)
+        run = replace(run or Run(session.tolerance, COLD_ITERATIONS), nudge=nudge, mend=soft)
+        for anchor in ANCHORS if cautious else ():
+            step = replace(run, tolerance=1e-3, iterations=100, anchor=anchor, reach=STRIDE)
+            attempt = session.run("cautious step", plan, model, grids, start, scales, step)
+            if not attempt.outcome.solved:
+                return attempt
+            points = [t.at_fractions(t.nodes, raw=True) for t in attempt.record.trajectories]
+            start = replace(start, z=attempt.record.z, points=points, multipliers=attempt.record.multipliers)
+            run, scales = replace(run, barrier=1e-2, nudge=0.0, mend=False), rescaled(attempt.record)
         return session.polished("first mesh", session.run("first mesh", plan, model, grids, start, scales, run))
 
     def plan(self, guess: Guess, finer: float = 1, smooth: bool = False) -> Plan:
         """One arc for each phase, on the user's mesh or on one that resolves the guess."""
         settings, stages = self.session.settings, guess.model.stages
         scales = guess.scales
+        total = sum(phase.time for phase in scales.phases.values())
         counts = [
-            0 if grid else round(finer * _intervals(guess, stage, scales.phases[stage.name]))
+            0 if grid else round(finer * _intervals(guess, stage, scales.phases[stage.name], total))
             for stage, grid in zip(stages, settings.grids, strict=True)
         ]
         room = (settings.max_nodes - sum(grid.size for grid in settings.grids if grid)) / max(
@@ -199,6 +199,13 @@ class FirstSolves:
         return session.improved(attempt) if attempt.outcome.solved else attempt
 
 
+def _has_layers(attempt: Attempt) -> bool:
+    """Whether the error is greatest at an end of each phase, and falls by far within the first mesh."""
+    return all(
+        errors.max() < SPURIOUS or np.median(errors) < 0.5 * max(errors[0], errors[-1]) for errors in attempt.errors
+    )
+
+
 def _at_turning_limit(attempt: Attempt) -> bool:
     for stage, trajectory, yardsticks in attempt.record.phases:
         turning = turning_limits(stage.dynamics, trajectory.p, trajectory.periods)
@@ -207,9 +214,10 @@ def _at_turning_limit(attempt: Attempt) -> bool:
     return False
 
 
-def _intervals(guess: Guess, stage: Stage, scales: PhaseScales) -> int:
+def _intervals(guess: Guess, stage: Stage, scales: PhaseScales, total: float) -> int:
     """Enough intervals to follow a guess that winds, as one of many revolutions does."""
-    count, points = FIRST_INTERVALS, FIRST_DEGREE + 2
+    least = max(round(FIRST_INTERVALS * np.sqrt(scales.time / total)), FEWEST_INTERVALS)
+    count, points = least, FIRST_DEGREE + 2
     noise = NOISE * np.append(scales.states, scales.states / scales.time)
     while count <= MOST_FIRST_INTERVALS:
         fractions = (np.arange(count)[:, None] + (gauss(points)[0] + 1) / 2) / count
@@ -222,4 +230,4 @@ def _intervals(guess: Guess, stage: Stage, scales: PhaseScales) -> int:
         if np.median(tails, axis=0).max(initial=0) < RESOLVED:
             return count
         count *= 2
-    return FIRST_INTERVALS
+    return least

@@ -22,6 +22,8 @@ from phaseopt.solver.split import unwatched
 
 # A junction moves by at most this share of the arc that it moves into.
 STRIDE = 0.4
+# A step of this fraction of the phase is allowed however narrow the interval that it was read from.
+NEAR = 0.02
 
 
 def placed(arcs: Arcs, trajectory: Trajectory, yardsticks: Yardsticks) -> tuple[list[float], float]:
@@ -52,7 +54,8 @@ def _newton_step(
     step = -value * tau * offset * width / ((value - inside) or TINY)
     miss = abs(value) / (np.abs(slopes[0, -1, nx:]) @ yardsticks.controls + TINY)
     # The polynomial says little far outside its interval.
-    return (float(np.clip(step, -2 * width, 2 * width)), float(miss)) if np.isfinite(step + miss) else (0.0, 1.0)
+    reach = max(2 * width, NEAR)
+    return (float(np.clip(step, -reach, reach)), float(miss)) if np.isfinite(step + miss) else (0.0, 1.0)
 
 
 @dataclass(frozen=True)

@@ -37,8 +37,6 @@ CLEAR = 3.0
 BARRIER_PULL = 1e-3
 # Each survey after a misread one has this many times the intervals.
 FINER = 2.3
-# A misplaced junction causes errors up to this many times its own in the intervals beside it.
-SPILL = 10.0
 # No time moves farther than this in one warm solve, as a fraction of its phase. A time that the cost does
 # not depend on, such as the end of a last coast, would otherwise follow the barrier to infinity.
 REACH = 0.2
@@ -124,7 +122,7 @@ class Loop:
                 if idle >= PATIENCE or (idle and is_split(attempt.plan) and attempt.mesh_error > READABLE):
                     break
                 # A misplaced junction spoils the estimates beside it, so it moves alone while that helps.
-                if max(self.tol, attempt.mesh_error / SPILL) < attempt.misplaced < misplaced / 2:
+                if max(self.tol, attempt.mesh_error / 2) < attempt.misplaced < misplaced / 2:
                     plan = tuple(
                         moved(arcs, knots) for arcs, (knots, _) in zip(attempt.plan, attempt.junctions, strict=True)
                     )

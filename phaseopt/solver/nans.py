@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import casadi as ca
 import numpy as np
 
-from phaseopt.collocation.ipopt import Outcome
+from phaseopt.collocation.program import Outcome
 from phaseopt.model.numeric import Array, Evaluator, Mask, stack
 
 LONGEST = 70

@@ -17,12 +17,14 @@ LOWEST_DEGREE, SPLIT_DEGREE, HIGHEST_DEGREE = 4, 8, 11
 MOST_PIECES = 5
 # Where each order gains less than this in log(error), there is a kink: the error falls with this power of the width.
 SMOOTH, KINK_ORDER = 0.9, 2.0
-# Aim this far below the tolerance, since one more solve costs more than a few more nodes.
-AIM = 0.2
+# Intervals with an error over SAFE times the tolerance aim this far below it, since one more solve costs more than a few more nodes.
+AIM, SAFE = 0.05, 0.4
 # While the worst error is large, it pollutes the whole phase: go no further than this below it.
 REACH = 1e-5
 # Merge two intervals when one polynomial matches both to this fraction of the tolerance.
 MERGE = 0.01
+# An end interval with a larger error holds a boundary layer. Its pieces shrink by this ratio, to this depth.
+LAYER, GRADING, DEPTH = 2.0, 2.5, 100.0
 # Narrower intervals, as a fraction of the stage, drown in rounding.
 NARROWEST = 1e-9
 
@@ -40,10 +42,15 @@ def refined(grid: Grid, errors: Array, coefficients: Array, tol: float, worst: f
     breaks, degrees, k = [0.0], [], 0
     while k < len(errors):
         left, right, degree = grid.breaks[k], grid.breaks[k + 1], int(grid.degrees[k])
-        pieces = 1
-        if errors[k] > target / AIM * 0.7:
+        pieces, cuts = 1, None
+        if errors[k] > target * SAFE / AIM:
             pieces, degree = _raised_or_split(degree, errors[k], sizes[k], target, lowest)
             pieces = min(pieces, max(int((right - left) / NARROWEST), 1))
+            if errors[k] > LAYER and k in (0, len(errors) - 1) and len(errors) > 1:
+                # The error in an unresolved layer is about the interval's width over the layer's.
+                pieces = int(np.clip(np.log(DEPTH * errors[k]) / np.log(GRADING), pieces, 20)) + 1
+                cuts = np.append(0.0, GRADING ** np.arange(1.0 - pieces, 1))
+                cuts, degree = cuts if k == 0 else 1 - cuts[::-1], SPLIT_DEGREE
         elif merge:
             last = k
             while last + 1 < len(errors) and errors[last + 1] < target:
@@ -52,7 +59,7 @@ def refined(grid: Grid, errors: Array, coefficients: Array, tol: float, worst: f
                     break
                 last, degree = last + 1, joint
             k, right = last, grid.breaks[last + 1]
-        breaks += np.linspace(left, right, pieces + 1)[1:].tolist()
+        breaks += [*(left + (right - left) * (np.linspace(0, 1, pieces + 1) if cuts is None else cuts)[1:-1]), right]
         degrees += [degree] * pieces
         k += 1
     return Grid(np.array(breaks), np.array(degrees))

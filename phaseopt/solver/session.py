@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from phaseopt.collocation.ipopt import Outcome, Run, solve_mesh
+from phaseopt.collocation.ipopt import Run
 from phaseopt.collocation.mesh import Grid
+from phaseopt.collocation.program import Outcome, solve_mesh
 from phaseopt.collocation.start import Start
 from phaseopt.model.frozen import Model
 from phaseopt.model.numeric import Array
@@ -48,7 +49,7 @@ class Attempt:
     @cached_property
     def errors(self) -> list[Array]:
         """The error of each interval of each phase."""
-        return interval_errors(self.record, self.plan)
+        return interval_errors(self.record, self.plan, self.misplaced)
 
     @cached_property
     def activities(self) -> list[Activity | None]:

@@ -19,7 +19,7 @@ from phaseopt.solver.bangs import Group, stretches
 from phaseopt.solver.plan import SINGULAR_DROP, Arcs, Segment
 
 SURVEY_INTERVALS, SURVEY_DEGREE, ZONE_INTERVALS = 40, 3, 15
-ARC_DEGREE = 6
+ARC_DEGREE = 7
 # Around a touch point slack grows with the square of the distance, which makes this ratio 1/9 or more.
 FLAT = 0.02
 

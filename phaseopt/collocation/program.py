@@ -1,0 +1,130 @@
+"""One model on one mesh: transcribe, scale, solve, and read the result back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from phaseopt.collocation.assembly import Functions, Scaling, assemble, softened
+from phaseopt.collocation.ipopt import Iterate, Result, Run, run_ipopt
+from phaseopt.collocation.layout import Layout
+from phaseopt.collocation.mesh import Grid
+from phaseopt.collocation.recovery import recover
+from phaseopt.collocation.start import Start, nudged, scale, starting_duals, starting_values, value_sizes
+from phaseopt.model.frozen import Model
+from phaseopt.model.numeric import Array
+from phaseopt.solution.record import Record
+from phaseopt.solution.scales import Scales
+
+SOLVED = "Solve_Succeeded"
+# Mending a guess is a least-squares compromise. Against moving a state, these weigh the cost and moving a control.
+MEND_COST, CONTROL_ANCHOR = 0.03, 0.1
+MEND_TOLERANCE, MEND_ITERATIONS, BARRIER_AFTER_MEND = 0.1, 100, 1e-2
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where IPOPT stopped, and why. `values` is the vector of all values.
+
+    `curved` is false if the last step had to correct the Hessian, or if no step was taken. `descent` is
+    how far the cost fell, in units of its size at the start.
+    """
+
+    record: Record
+    status: str
+    iterations: int
+    curved: bool
+    descent: float
+    layout: Layout
+    scaling: Scaling
+    values: Array
+
+    @property
+    def solved(self) -> bool:
+        """Whether IPOPT met its tolerance."""
+        return self.status == SOLVED
+
+    @cached_property
+    def violations(self) -> Array:
+        """Each row's scaled violation."""
+        residuals = self.layout.system.residuals(self.values) * self.scaling.gains
+        residuals[0] = 0.0
+        return np.nan_to_num(np.where(self.layout.equality, np.abs(residuals), np.maximum(residuals, 0)), nan=np.inf)
+
+
+def solve_mesh(
+    model: Model, grids: Sequence[Grid], start: Start, scales: Scales, how: Run, stop: Callable[[], bool] | None = None
+) -> Outcome:
+    """Transcribe the model on these grids and solve it. `stop` is asked at every iteration."""
+    layout = Layout(model, grids)
+    sizes = value_sizes(layout, scales)
+    scaling = scale(layout, nudged(layout, starting_values(layout, start), sizes, how.nudge), sizes)
+    # Each node's share of the cost shrinks with the mesh. This keeps its duals, against the barrier, alike.
+    gains, free, sizes = scaling.gains.copy(), layout.free, sizes[layout.free]
+    gains[0] *= sum(grid.size for grid in grids) / len(grids)
+    functions = assemble(layout.system, replace(scaling, gains=gains))
+    lower, upper = ((side - scaling.origin)[free] / sizes for side in (layout.lower, layout.upper))
+    reach = np.full(layout.size, np.inf)
+    reach[[j for stage in model.stages for j in (stage.start, stage.end)]] = how.reach
+    limits = {
+        "lbx": np.maximum(lower, -reach[free]),
+        "ubx": np.minimum(upper, reach[free]),
+        "lbg": np.where(layout.equality[1:], 0.0, -np.inf),
+    }
+    first, spent = Iterate(np.zeros(len(free))), 0
+    if how.barrier is not None and start.multipliers is not None:
+        rows, bounds = starting_duals(layout, start)
+        first = replace(first, duals=(rows[1:] * gains[0] / gains[1:], bounds[free] * gains[0] * sizes))
+    if how.mend:
+        mended = _mend(layout, functions, limits, how, stop)
+        spent = len(mended.corrections)
+        if mended.status == SOLVED:
+            first = Iterate(mended.x, (mended.rows / MEND_COST, mended.bounds / MEND_COST))
+            how = replace(how, barrier=BARRIER_AFTER_MEND)
+        elif mended.status == "User_Requested_Stop":
+            first = Iterate(mended.x)
+    if how.anchor:
+        functions = softened(functions, 1.0, how.anchor * _anchors(layout), np.zeros(layout.count - 1))
+    result = run_ipopt(functions, limits, first, how, stop)
+
+    values, bounds = scaling.origin.copy(), np.zeros(layout.size)
+    values[free] = np.clip(values[free] + sizes * result.x, layout.lower[free], layout.upper[free])
+    # The reach is no constraint of the problem, so a time that presses on it is left out of balance.
+    reached = np.where(result.bounds < 0, limits["lbx"] > lower, limits["ubx"] < upper)
+    bounds[free] = np.where(reached, 0.0, result.bounds) / (gains[0] * sizes)
+    rows = np.append(1.0, result.rows * gains[1:] / gains[0])
+    return Outcome(
+        record=recover(layout, scaling, start, scales, values, rows, bounds),
+        status=result.status,
+        iterations=spent + len(result.corrections),
+        curved=bool(result.corrections) and result.corrections[-1] == 0,
+        descent=(result.costs[0] - result.costs[-1]) * scaling.gains[0] / gains[0],
+        layout=layout,
+        scaling=scaling,
+        values=values,
+    )
+
+
+def _mend(
+    layout: Layout, functions: Functions, limits: dict[str, Array], how: Run, stop: Callable[[], bool] | None
+) -> Result:
+    """Let the defects give way. Their duals then stay small, where a hard start would make them explode."""
+    softness, count = np.zeros(layout.count), len(layout.free)
+    for part in layout.stages:
+        softness[part.defects] = 2 * part.grid.half_widths[:, None]
+    slacks = np.full(np.count_nonzero(softness), np.inf)
+    limits = limits | {"lbx": np.append(limits["lbx"], -slacks), "ubx": np.append(limits["ubx"], slacks)}
+    soft = softened(functions, MEND_COST, _anchors(layout), softness[1:])
+    run = Run(MEND_TOLERANCE, MEND_ITERATIONS, options=how.options)
+    result = run_ipopt(soft, limits, Iterate(np.zeros(count + len(slacks))), run, stop)
+    return replace(result, x=result.x[:count], bounds=result.bounds[:count])
+
+
+def _anchors(layout: Layout) -> Array:
+    """Weights that make each sum over nodes an integral, so that the mesh does not matter."""
+    anchors = np.ones(layout.size)
+    for part in layout.stages:
+        anchors[[part.stage.start, part.stage.end, *part.stage.statics]] = part.grid.size
+        anchors[part.controls] = CONTROL_ANCHOR
+    return anchors[layout.free]
