@@ -16,6 +16,9 @@ from phaseopt.solution.motion import Motion
 from phaseopt.solution.solution import Solution
 from phaseopt.solver.diagnosis import SolveError
 from phaseopt.solver.solve import solve
+from phaseopt.studies.multistart import multistart
+from phaseopt.studies.result import Sweep
+from phaseopt.studies.sweep import sweep
 
 __all__ = [
     "Arc",
@@ -28,12 +31,15 @@ __all__ = [
     "Problem",
     "Solution",
     "SolveError",
+    "Sweep",
     "candidate",
     "free",
     "load",
+    "multistart",
     "ramp",
     "save",
     "solve",
+    "sweep",
     "table",
     "verify",
 ]

@@ -9,6 +9,9 @@ from typing import Any
 
 import numpy as np
 
+# A longer vector is cut short in the text. The JSON has all of it.
+MOST_COMPONENTS = 6
+
 
 class Exit(IntEnum):
     """The exit codes."""
@@ -60,3 +63,9 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
     """Rows of cells, aligned on the left."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def vector_text(value: Any) -> str:
+    """A number or a vector, as one cell."""
+    cells = [f"{number + 0.0:.8g}" for number in np.atleast_1d(value)]
+    return ", ".join(cells[:MOST_COMPONENTS]) + (", ..." if len(cells) > MOST_COMPONENTS else "")

@@ -2,23 +2,28 @@
 
 import argparse
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from phaseopt.certificate.certificate import Certificate
 from phaseopt.certificate.verify import verify
-from phaseopt.cli.reply import Exit, Reply, columns
+from phaseopt.cli.reply import Exit, Reply, columns, vector_text
 from phaseopt.cli.source import opened
+from phaseopt.model.errors import ModelError
+from phaseopt.output.disk import check_writable
+from phaseopt.output.files.store import save
 from phaseopt.solution.solution import Solution
 from phaseopt.solver.solve import solve
-
-# A longer vector is cut short in the text. The JSON has all of it.
-MOST_COMPONENTS = 6
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the subcommand's arguments."""
+    configure_problem(parser)
+    parser.add_argument("--save", metavar="OUT", help="write the solution to this file, for phaseopt.load")
+
+
+def configure_problem(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that say what to solve, and how well."""
     parser.add_argument("file", metavar="FILE.py", help="a Python file that defines `problem` or `build()`")
     parser.add_argument(
         "--set",
@@ -33,9 +38,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Reply:
     """Run the subcommand."""
+    if arguments.save is not None:
+        check_output(arguments.save, arguments.file)
     with opened(arguments.file) as problem:
         solution = solve(problem, tol=arguments.tol, parameters=dict(arguments.set))
+    if arguments.save is not None:
+        save(solution, arguments.save)
     return verdict_on(solution, verify(solution))
+
+
+def check_output(path: str, source: str) -> None:
+    """Refuse before the solve a file that could not be written, or that holds the problem."""
+    if check_writable(path) == Path(source).resolve():
+        raise ModelError(f"Cannot write {path}: it is the problem's own file.")
 
 
 def assignment(text: str) -> tuple[str, list[float]]:
@@ -89,10 +104,5 @@ def _summary(data: dict[str, Any]) -> str:
     parts = ["\n".join([data["name"], *head] if data["name"] else head)]
     for heading, rows in tables.items():
         if rows:
-            parts.append(columns([heading, *((name, *map(_numbers, values)) for name, *values in rows)]))
+            parts.append(columns([heading, *((name, *map(vector_text, values)) for name, *values in rows)]))
     return "\n\n".join(parts)
-
-
-def _numbers(value: Any) -> str:
-    cells = [f"{number + 0.0:.8g}" for number in np.atleast_1d(value)]
-    return ", ".join(cells[:MOST_COMPONENTS]) + (", ..." if len(cells) > MOST_COMPONENTS else "")

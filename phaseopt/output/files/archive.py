@@ -32,6 +32,10 @@ class Unreadable(Exception):
     """What is wrong with a file, as the end of a sentence that starts with its name."""
 
 
+class Unsuited(Unreadable):
+    """The fault of a file that may well be sound: it is too new, too large, or of another problem."""
+
+
 def damaged(cause: str) -> Unreadable:
     """The fault of a file that is ours and not whole."""
     return Unreadable(f"is damaged: {cause}")
@@ -125,7 +129,7 @@ def _check_version(document: Any) -> None:
     if type(version) is not int or version < 1:
         raise damaged(f"its format version is {version!r}")
     if version > VERSION:
-        raise Unreadable(
+        raise Unsuited(
             f"has format version {version}, newer than the {VERSION} that this release reads. Upgrade phaseopt"
         )
 
@@ -137,7 +141,7 @@ def _check_sizes(sizes: dict[str, int]) -> None:
 
 def _check_size(verb: str, size: int, limit: int) -> None:
     if size > limit:
-        raise Unreadable(f"{verb} {size:,} bytes, over the size limit of {limit:,}")
+        raise Unsuited(f"{verb} {size:,} bytes, over the size limit of {limit:,}")
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> bytes:

@@ -10,7 +10,7 @@ from phaseopt.model.freeze import at_parameters
 from phaseopt.model.frozen import Model, Stage
 from phaseopt.model.numeric import Array, Index
 from phaseopt.model.relations import Relations
-from phaseopt.output.files.archive import Unreadable
+from phaseopt.output.files.archive import Unsuited
 from phaseopt.output.files.describe import IMPLIED
 from phaseopt.output.files.entry import Entry
 from phaseopt.output.files.plans import restore_plan
@@ -19,8 +19,8 @@ from phaseopt.output.files.restore import Order, gather, restore, restore_stats,
 from phaseopt.solution.solution import Solution
 
 
-def _differs(how: str) -> Unreadable:
-    return Unreadable(f"belongs to another problem: {how}")
+def _differs(how: str) -> Unsuited:
+    return Unsuited(f"belongs to another problem: {how}")
 
 
 def bind(saved: Entry, model: Model) -> Solution:

@@ -1,8 +1,6 @@
 """`save` and `load`."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +10,16 @@ from phaseopt.model.freeze import structure_of
 from phaseopt.model.frozen import Model
 from phaseopt.model.problem import Problem
 from phaseopt.output.disk import path_of, replacing
-from phaseopt.output.files.archive import Unreadable, pack, unpack
+from phaseopt.output.files.archive import Unreadable, Unsuited, pack, unpack
 from phaseopt.output.files.binding import bind
 from phaseopt.output.files.describe import describe
 from phaseopt.output.files.detached import DetachedSolution
 from phaseopt.output.files.entry import Entry
 from phaseopt.solution.solution import Solution
+
+
+class BrokenFileError(ModelError):
+    """A file holds no whole solution."""
 
 
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:
@@ -52,14 +54,9 @@ def as_bytes(solution: Solution) -> bytes:
 
 def read(path: Path, model: Model | None) -> Solution:
     """The solution in a file, bound to the model if there is one."""
-    with _naming(path), np.errstate(all="ignore"):
-        saved = Entry(unpack(path))
-        return DetachedSolution(saved, path) if model is None else bind(saved, model)
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
     try:
-        yield
+        with np.errstate(all="ignore"):
+            saved = Entry(unpack(path))
+            return DetachedSolution(saved, path) if model is None else bind(saved, model)
     except Unreadable as fault:
-        raise ModelError(f"{path} {fault}.") from None
+        raise (ModelError if isinstance(fault, Unsuited) else BrokenFileError)(f"{path} {fault}.") from None

@@ -1,0 +1,1 @@
+"""Families of solves: sweeps and multistart, in this process or on workers."""
