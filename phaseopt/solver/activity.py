@@ -1,6 +1,6 @@
 """Which inequalities a solution meets at its nodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,7 +24,8 @@ class Activity:
     """One phase at its nodes. A limit is `pressed` where its multiplier outweighs its slack.
 
     `fractions` and `intervals` place each node. `free` marks the controls that the solver chooses,
-    `linear` those of them that can switch, and `sizes` gives the controls' sizes.
+    `linear` those of them that can switch, and `sizes` gives the controls' sizes. The phase is `idling` if the
+    limits that it meets throughout leave some control with no effect.
     """
 
     trajectory: Trajectory
@@ -37,6 +38,7 @@ class Activity:
     free: Mask
     linear: Mask
     sizes: Array
+    idling: bool
 
     @property
     def has_arcs(self) -> bool:
@@ -46,7 +48,7 @@ class Activity:
         always = self.met.all(axis=0) | d.limits.equality
         unsettled = self.linear.sum() > d.limit_controls[always][:, self.linear].any(axis=1).sum()
         flipping = (np.abs(np.diff(self.point.u[:, self.linear], axis=0)) > self.sizes[self.linear]).any()
-        return bool(changing.any() or unsettled or flipping)
+        return bool(changing.any() or unsettled or flipping or self.idling)
 
 
 def activities(record: Record) -> list[Activity | None]:
@@ -63,8 +65,10 @@ def activities(record: Record) -> list[Activity | None]:
         met = pressed | relevant & (slack < MET)
         intervals = np.repeat(np.arange(len(trajectory.degrees)), trajectory.degrees)
         linear = free & linear_controls(d, point)
+        always = frozenset(np.flatnonzero(met.all(axis=0) & ~d.state_limits).tolist())
+        idling = bool(always) and bool((free & idle_controls(replace(stage, held=always), point.p)).any())
         activity = Activity(
-            trajectory, point, fractions, intervals, slack, met, pressed, free, linear, yardsticks.controls
+            trajectory, point, fractions, intervals, slack, met, pressed, free, linear, yardsticks.controls, idling
         )
         found.append(None if yardsticks.collapsed else activity)
     return found

@@ -23,7 +23,7 @@ from phaseopt.solver.plan import Plan, Segment
 from phaseopt.solver.session import Attempt, Session, rescaled
 
 FIRST_INTERVALS, FIRST_DEGREE, MOST_FIRST_INTERVALS = 8, 4, 256
-# Short phases get fewer intervals, but this many at least.
+# Short phases, and those of a long chain, get fewer intervals, but this many at least.
 FEWEST_INTERVALS = 3
 # The first mesh follows the guess, and the rates along it, to this fraction of their range on average.
 RESOLVED = 0.01
@@ -90,7 +90,7 @@ class FirstSolves:
                 return
         if not failures:
             yield lambda: cold(guess, finer=2.5)
-            yield lambda: cold(guess, finer=6, cautious=True)
+            yield lambda: cold(guess, finer=5, smooth=True)
         if any_failure(is_infeasible) and guess.open_durations:
             for stretch in (3, 10):
                 yield lambda: cold(Guess(guess.model, guess.earlier, stretch), finer=2, cautious=True)  # noqa: B023
@@ -139,7 +139,8 @@ class FirstSolves:
         """One arc for each phase, on the user's mesh or on one that resolves the guess."""
         settings, stages = self.session.settings, guess.model.stages
         scales = guess.scales
-        total = sum(phase.time for phase in scales.phases.values())
+        times = [phase.time for phase in scales.phases.values()]
+        total = max(*times, sum(times) / 4)
         counts = [
             0 if grid else round(finer * _intervals(guess, stage, scales.phases[stage.name], total))
             for stage, grid in zip(stages, settings.grids, strict=True)

@@ -103,7 +103,7 @@ class Loop:
             found = faults.zones(max(source.mesh_error, source.fault / 100)) if faults.sizes.max() > self.tol else []
             self._zones[k] += [zone for zone in found if zone not in self._zones[k]]
             if activity is not None and (activity.has_arcs or found):
-                plan.append((survey_segment(activity, self._zones[k], density),))
+                plan.append((survey_segment(activity, source.plan[k], self._zones[k], density),))
             else:
                 plan.append(_unsplit(source.record.trajectories[k]))
         return self._solve("survey", tuple(plan), source.record, min(100 * source.error, 1.0))

@@ -17,7 +17,8 @@ LOWEST_DEGREE, SPLIT_DEGREE, HIGHEST_DEGREE = 4, 8, 11
 MOST_PIECES = 5
 # Where each order gains less than this in log(error), there is a kink: the error falls with this power of the width.
 SMOOTH, KINK_ORDER = 0.9, 2.0
-# Intervals with an error over SAFE times the tolerance aim this far below it, since one more solve costs more than a few more nodes.
+# Intervals with an error over SAFE times the tolerance aim at AIM times it:
+# one more solve costs more than a few more nodes.
 AIM, SAFE = 0.05, 0.4
 # While the worst error is large, it pollutes the whole phase: go no further than this below it.
 REACH = 1e-5

@@ -16,7 +16,7 @@ from phaseopt.pontryagin.structure import chain_of
 from phaseopt.solution.trajectory import Trajectory
 from phaseopt.solver.activity import MET, Activity, runs
 from phaseopt.solver.bangs import Group, stretches
-from phaseopt.solver.plan import SINGULAR_DROP, Arcs, Segment
+from phaseopt.solver.plan import SINGULAR_DROP, Arcs, Segment, is_split
 
 SURVEY_INTERVALS, SURVEY_DEGREE, ZONE_INTERVALS = 40, 3, 15
 ARC_DEGREE = 7
@@ -24,11 +24,12 @@ ARC_DEGREE = 7
 FLAT = 0.02
 
 
-def survey_segment(activity: Activity, zones: Sequence[tuple[float, float]], density: float) -> Segment:
+def survey_segment(activity: Activity, arcs: Arcs, zones: Sequence[tuple[float, float]], density: float) -> Segment:
     """Many short intervals, with linear controls constant. There are more where the last mesh had more."""
     trajectory, d = activity.trajectory, activity.trajectory.dynamics
-    widths = np.diff(trajectory.fractions)
-    counts = np.maximum(np.ceil(widths * SURVEY_INTERVALS * density - 1e-9), np.maximum(trajectory.degrees // 3, 1))
+    widths, whole = np.diff(trajectory.fractions), not is_split((arcs,))
+    pieces = (trajectory.degrees + (2 if whole and arcs[0].tied else 0)) // SURVEY_DEGREE
+    counts = np.maximum(np.ceil(widths * SURVEY_INTERVALS * density - 1e-9), np.maximum(pieces, 1))
     breaks = np.concatenate(
         [np.linspace(*ends, int(count) + 1) for ends, count in zip(pairwise(trajectory.fractions), counts, strict=True)]
     )
@@ -44,7 +45,8 @@ def survey_segment(activity: Activity, zones: Sequence[tuple[float, float]], den
     breaks[0] = 0.0
     tied = activity.linear & ~d.limit_controls[d.limits.equality].any(axis=0)
     grid = Grid(breaks, np.full(len(breaks) - 1, SURVEY_DEGREE))
-    return Segment(0.0, 1.0, grid, tied=tuple((j, MAX_DEGREE) for j in np.flatnonzero(tied).tolist()))
+    drops = dict(arcs[0].tied if whole else ()) | dict.fromkeys(np.flatnonzero(tied).tolist(), MAX_DEGREE)
+    return Segment(0.0, 1.0, grid, tied=tuple(drops.items()))
 
 
 @dataclass(frozen=True)
