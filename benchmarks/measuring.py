@@ -4,6 +4,7 @@ Only the standard library is imported here, since a child's peak memory starts f
 """
 
 import json
+import math
 import os
 import statistics
 import subprocess
@@ -65,6 +66,7 @@ class IpoptLog:
     def __init__(self) -> None:
         self.runs: list[Figures] = []
         self.construction_seconds = 0.0
+        self.first_call = math.inf  # on the clock of time.process_time
 
     def __enter__(self) -> "IpoptLog":
         import casadi
@@ -80,7 +82,7 @@ class IpoptLog:
         began = time.process_time()
         solver = self._nlpsol(name, plugin, program, (options or {}) | {"record_time": True})
         self.construction_seconds += time.process_time() - began
-        return _LoggedSolver(solver, self.runs)
+        return _LoggedSolver(solver, self)
 
     def totals(self) -> Figures:
         """Sums over the runs. Construction includes loading IPOPT's library."""
@@ -93,19 +95,20 @@ class IpoptLog:
 class _LoggedSolver:
     """Stands for a solver, and notes each call."""
 
-    def __init__(self, solver: Any, runs: list[Figures]) -> None:
-        self._solver, self._runs = solver, runs
+    def __init__(self, solver: Any, log: IpoptLog) -> None:
+        self._solver, self._log = solver, log
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._solver, name)
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
+        self._log.first_call = min(self._log.first_call, time.process_time())
         result = self._solver(*arguments, **named)
         stats = self._solver.stats()
         times = {key.removeprefix("t_proc_"): value for key, value in stats.items() if key.startswith("t_proc_")}
         # The iteration callback is the library's time. Every other timer is of a function of the model.
         total, callback = times.pop("total"), times.pop("callback_fun", 0.0)
-        self._runs.append(
+        self._log.runs.append(
             {"ipopt_seconds": total - callback, "model_seconds": sum(times.values()), "iterations": stats["iter_count"]}
         )
         return result
