@@ -21,13 +21,18 @@ CONTROL_ALLOWANCE = 10.0
 RAGGED = 0.25
 # A misplaced junction makes the costates jump by up to this many times its own error.
 SPILL = 30.0
+# The cost is this much more accurate than the states between nodes, since Radau superconverges at the breaks.
+LEVERAGE = 100.0
 
 
 def interval_errors(record: Record, plan: Plan, misplaced: float) -> list[Array]:
     """For each phase, the relative error of each interval, given the greatest error of a junction."""
+    # Near an abnormal optimum the costates are huge, and a small error in a state is a large one in the cost.
+    leverage = max(record.cost_yardstick / (LEVERAGE * max(abs(record.cost), record.scales.cost)), 1.0)
     with np.errstate(all="ignore"):
         return [
-            np.nan_to_num(
+            leverage
+            * np.nan_to_num(
                 _errors(trajectory, yardsticks, record.scales.z[stage.integrals], arcs, misplaced), nan=1.0, posinf=1.0
             )
             for (stage, trajectory, yardsticks), arcs in zip(record.phases, plan, strict=True)

@@ -64,7 +64,7 @@ class FirstSolves:
                 self.failures.append(attempt)
                 continue
             # A boundary layer looks spurious on any even mesh, but its error falls as the mesh gets finer.
-            settling = len(doubtful) > 1 or (bool(doubtful) and attempt.mesh_error < 0.6 * doubtful[-1].mesh_error)
+            settling = len(doubtful) > 1 or (bool(doubtful) and attempt.mesh_error < 0.3 * doubtful[-1].mesh_error)
             doubtful.append(attempt)
             settling |= (attempt.switches and attempt.mesh_error < IMPULSIVE) or (
                 not self.guess.open_durations and _has_layers(attempt)
@@ -215,9 +215,18 @@ def _at_turning_limit(attempt: Attempt) -> bool:
     return False
 
 
+def _half_turns(guess: Guess, stage: Stage) -> float:
+    """How many half periods the dynamics oscillate through along the guess, even if the guess does not."""
+    point, nx = guess.point(stage, np.linspace(0.1, 0.9, 5)), stage.dynamics.nx
+    slopes = np.nan_to_num(hamiltonian_of(stage.dynamics).jacobians(point).rates[..., :nx], posinf=0, neginf=0)
+    frequencies = largest(np.linalg.eigvals(slopes).imag, axis=1) if nx else np.zeros(1)
+    return float(frequencies.min() * (point.t[-1] - point.t[0]) / 0.8 / np.pi)
+
+
 def _intervals(guess: Guess, stage: Stage, scales: PhaseScales, total: float) -> int:
     """Enough intervals to follow a guess that winds, as one of many revolutions does."""
     least = max(round(FIRST_INTERVALS * np.sqrt(scales.time / total)), FEWEST_INTERVALS)
+    least = max(least, min(int(_half_turns(guess, stage) + 0.5), MOST_FIRST_INTERVALS))
     count, points = least, FIRST_DEGREE + 2
     noise = NOISE * np.append(scales.states, scales.states / scales.time)
     while count <= MOST_FIRST_INTERVALS:

@@ -34,6 +34,11 @@ PATIENCE = 4
 READABLE = 0.2
 # A fault counts once it stands this far above the mesh error, which could otherwise explain it.
 CLEAR = 3.0
+# A fault this large that outlasts a refinement counts whatever the mesh error.
+GLARING = 0.02
+# Refinement may raise the error by this factor, and beyond it has lost the solution.
+LEAP = 30.0
+# The fault that a barrier alone may cause on a singular arc.
 BARRIER_PULL = 1e-3
 # Each survey after a misread one has this many times the intervals.
 FINER = 2.3
@@ -140,6 +145,8 @@ class Loop:
         noise = BARRIER_PULL if fresh and any(arc.singular for arcs in attempt.plan for arc in arcs) else 0.0
         if attempt.error <= self.tol or attempt.fault > max(self.tol, CLEAR * attempt.mesh_error, noise):
             return True
+        if not fresh and attempt.fault > GLARING:
+            return True
         return until_arcs and (attempt.switches or (attempt.mesh_error < READABLE and attempt.has_arcs))
 
     def _solve(self, purpose: str, plan: Plan, source: Record, error: float) -> Attempt | None:
@@ -163,13 +170,15 @@ class Loop:
             except ModelError:
                 # These arcs contradict the boundary conditions.
                 return None
-            if attempt.outcome.solved:
+            # An error that leaps shows that IPOPT left for an optimum that only this mesh has.
+            leapt = plain and attempt.outcome.solved and attempt.mesh_error > max(1.0, LEAP * error)
+            if attempt.outcome.solved and not leapt:
                 if not is_split(plan) and attempt.mesh_error > 1e-3:
                     attempt = session.improved(attempt)
                 if purpose != "survey" and (attempt.error <= self.tol or attempt.error < self.best.error):
                     self.best = attempt
                 return attempt
-        self.failure = attempt if plain else self.failure
+        self.failure = attempt if plain and not leapt else self.failure
         return None
 
 
@@ -179,8 +188,8 @@ def _unsplit(trajectory: Trajectory) -> Arcs:
 
 def _read(survey: Attempt, base: Attempt) -> Plan:
     return tuple(
-        read_arcs(activity, trajectory) if activity is not None and activity.has_arcs else _unsplit(trajectory)
-        for activity, trajectory in zip(survey.activities, base.record.trajectories, strict=True)
+        read_arcs(activity, path, arcs[0]) if activity is not None and activity.has_arcs else _unsplit(path)
+        for activity, path, arcs in zip(survey.activities, base.record.trajectories, survey.plan, strict=True)
     )
 
 

@@ -5,7 +5,7 @@ limit is met tangentially, where the cost hardly depends on the time: `junctions
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -61,7 +61,7 @@ class Span:
     seed: dict[int, float] = field(default_factory=dict)
 
 
-def read_arcs(activity: Activity, base: Trajectory) -> Arcs:
+def read_arcs(activity: Activity, base: Trajectory, survey: Segment) -> Arcs:
     """The arcs that a survey shows, meshed about as finely as `base` is."""
     d = activity.trajectory.dynamics
     contacts, touches, steering = {}, [], {}
@@ -91,7 +91,12 @@ def read_arcs(activity: Activity, base: Trajectory) -> Arcs:
     spans += _snapped(activity, tangent, switches, steering)
     # A state constraint that is met without being held would leave the barrier no room. `faults` watches it.
     spans.append(Span(0.0, 1.0, implied=frozenset(np.flatnonzero(d.state_limits & activity.met.any(axis=0)).tolist())))
-    return _segments(spans, switches, touches, base)
+    # Controls that needed a lower degree keep it, except where a limit holds them.
+    lowered = [(j, drop) for j, drop in survey.tied if not activity.linear[j]]
+    return tuple(
+        replace(arc, tied=(*arc.tied, *(pair for pair in lowered if not any(steering[i][pair[0]] for i in arc.held))))
+        for arc in _segments(spans, switches, touches, base)
+    )
 
 
 def _contacts(activity: Activity, row: int) -> tuple[list[tuple[int, int]], list[float]]:

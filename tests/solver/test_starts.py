@@ -4,6 +4,7 @@ import casadi as ca
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.optimize import brentq
 
 import phaseopt as po
 from perturb import perturb
@@ -26,8 +27,14 @@ def test_a_wrong_guess_of_the_time_is_survived(guess):
 
 
 def test_a_guess_too_short_to_be_feasible_is_stretched():
-    # From x = 6 the oscillator needs three half turns, each of which takes 2 off the amplitude.
-    assert po.solve(least_time(6, 6, 0, spring=1)).objective == approx(3 * np.pi, rel=1e-6)
+    # The least time is the first at which the set of states that can reach rest holds (6, 3): the first at which
+    # its support function, the integral of |sin(t + φ)|, is nowhere below the start's own projection.
+    def swept(angle):
+        return 2 * np.floor(angle / np.pi) + 1 - np.cos(angle % np.pi)
+
+    phi = np.linspace(0, 2 * np.pi, 200_001)
+    least = brentq(lambda end: (swept(end + phi) - swept(phi) - 6 * np.sin(phi) + 3 * np.cos(phi)).min(), 5, 20)
+    assert po.solve(least_time(8, 6, 3, spring=1)).objective == approx(least, rel=1e-6)
 
 
 def test_a_mesh_that_lets_the_control_chatter_is_mended():
