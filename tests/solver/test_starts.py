@@ -33,7 +33,7 @@ def test_a_guess_too_short_to_be_feasible_is_stretched():
         return 2 * np.floor(angle / np.pi) + 1 - np.cos(angle % np.pi)
 
     phi = np.linspace(0, 2 * np.pi, 200_001)
-    least = brentq(lambda end: (swept(end + phi) - swept(phi) - 6 * np.sin(phi) + 3 * np.cos(phi)).min(), 5, 20)
+    least = brentq(lambda end: (swept(end + phi) - swept(phi) + 6 * np.cos(phi) - 3 * np.sin(phi)).min(), 5, 20)
     assert po.solve(least_time(8, 6, 3, spring=1)).objective == approx(least, rel=1e-6)
 
 
