@@ -89,12 +89,12 @@ class FirstSolves:
             if failures[-1].outcome.status == "Invalid_Number_Detected" and len(failures) > 1:
                 return
         if not failures:
-            yield lambda: cold(guess, finer=2.5)
+            yield lambda: cold(guess, finer=2.5, smooth=True)
             yield lambda: cold(guess, finer=5, smooth=True)
         if any_failure(is_infeasible) and guess.open_durations:
             for stretch in (3, 10):
                 yield lambda: cold(Guess(guess.model, guess.earlier, stretch), finer=2, cautious=True)  # noqa: B023
-        if not all(map(is_infeasible, failures)) or not failures:
+        if not all(map(is_infeasible, failures)):
             yield lambda: cold(guess, finer=2, smooth=True)
         yield lambda: cold(
             guess, finer=2, soft=False, run=Run(self.session.tolerance, COLD_ITERATIONS, options=ADAPTIVE)
