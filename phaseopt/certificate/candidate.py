@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from phaseopt.certificate.accessory import CONTACT
 from phaseopt.certificate.check import DEFAULT_TOL
 from phaseopt.certificate.estimate import adjoined_cost, with_estimated_multipliers
-from phaseopt.certificate.fitting import ORDERS, Run, fitted
+from phaseopt.certificate.fitting import ORDERS, UNRESOLVED, Run, fitted
+from phaseopt.certificate.pieces import time_constants
+from phaseopt.certificate.pointwise import IDLE, idle_at
 from phaseopt.certificate.samples import Samples, read_samples, read_variables
 from phaseopt.model.errors import ModelError
 from phaseopt.model.freeze import freeze
@@ -17,14 +20,16 @@ from phaseopt.model.frozen import Model, Stage
 from phaseopt.model.numeric import TINY, Array, largest
 from phaseopt.model.problem import Problem
 from phaseopt.pontryagin.angles import periods, unwrap
-from phaseopt.pontryagin.hamiltonian import Point, hamiltonian_of, primal_point
+from phaseopt.pontryagin.hamiltonian import Point, primal_point
 from phaseopt.solution.record import FLOOR, Record
 from phaseopt.solution.scales import PhaseScales, infer_scales
 from phaseopt.solution.solution import Solution, Stats
 from phaseopt.solution.trajectory import Trajectory
 
-# A control with less than this share of its greatest effect is idle, and its samples may hold anything.
-IDLE = 1e-6
+# Controls often could drive a state this many times across its range, without errors adding up so.
+REACH = 10
+# Costates cannot be estimated on intervals that still span more time constants than this.
+STIFF = 6
 
 
 def candidate(
@@ -55,7 +60,11 @@ def candidate(
     samples, z = read_samples(model, arcs, costates), read_variables(model, variables)
     with np.errstate(all="ignore"):
         record, error = _interpolated(model, samples, z)
-        record = with_estimated_multipliers(record, DEFAULT_TOL, keep_costates=costates is not None)
+        # Interpolation lifts a path off the constraints that its samples lie on.
+        contact = float(np.clip(error, CONTACT * DEFAULT_TOL, UNRESOLVED))
+        record = with_estimated_multipliers(record, contact, keep_costates=costates is not None)
+        if costates is None and max(time_constants(path).max() for path in record.trajectories) > STIFF:
+            error = max(error, 1.0)
     stats = Stats(sum(len(part.t) for part in samples), 0, time.perf_counter() - began, error)
     return Solution(record, "candidate", stats)
 
@@ -73,9 +82,8 @@ def _interpolated(model: Model, samples: list[Samples], z: Array) -> tuple[Recor
         scales = infer_scales(model, z, points).phases
         found = [_trajectory(*pair, point, scales[pair[0].name]) for pair, point in zip(pairs, points, strict=True)]
         for stage, (trajectory, _) in zip(model.stages, found, strict=True):
-            z[stage.integrals] = trajectory.integral(trajectory.hamiltonian.values(trajectory.between).integrands).sum(
-                0
-            )
+            integrands = trajectory.hamiltonian.values(trajectory.between).integrands
+            z[stage.integrals] = trajectory.integral(integrands).sum(axis=0)
     trajectories, unbalanced = tuple(trajectory for trajectory, _ in found), np.zeros(len(model.conditions))
     sizes = infer_scales(model, z, [trajectory.between for trajectory in trajectories])
     record = Record(model, z, unbalanced, trajectories, sizes, 0.0, np.zeros(len(model.p)))
@@ -92,11 +100,11 @@ def _trajectory(stage: Stage, samples: Samples, point: Point, scales: PhaseScale
     run = _weighted(stage, samples, point._replace(u=unwrap(point.u, turns)), scales)
     if t[-1] > t[0]:
         pieces = fitted(run)
-        coefficients, error = np.array([piece.coefficients for piece in pieces]), max(piece.error for piece in pieces)
+        coefficients, errors = np.array([piece.coefficients for piece in pieces]), [piece.error for piece in pieces]
         fractions = (np.array([*(piece.start for piece in pieces), t[-1]]) - t[0]) / np.ptp(t)
         nodes = (np.unique(t) - t[0]) / np.ptp(t)
     else:
-        coefficients, error = np.eye(ORDERS, 1)[None] * run.values[0], 0.0
+        coefficients, errors = np.eye(ORDERS, 1)[None] * run.values[0], [0.0]
         fractions = nodes = np.array([0.0, 1.0])
 
     count, (states, controls, costates) = len(coefficients), np.split(coefficients, [d.nx, d.nx + d.nu], axis=-1)
@@ -118,15 +126,21 @@ def _trajectory(stage: Stage, samples: Samples, point: Point, scales: PhaseScale
         p=point.p,
         weights=point.weights,
     )
-    return trajectory, error
+    return trajectory, float(np.max(errors * _amplification(trajectory, run.weights.max(axis=0))))
+
+
+def _amplification(trajectory: Trajectory, weights: Array) -> Array:
+    """By what factor a relative error on each interval can grow in the states that it is integrated into."""
+    nx, nu = trajectory.dynamics.nx, trajectory.dynamics.nu
+    steering = trajectory.hamiltonian.jacobians(trajectory.between).rates[..., nx : nx + nu]
+    reach = largest(steering * weights[:nx, None] / weights[nx : nx + nu], (1, 2, 3)) * trajectory.widths
+    return np.maximum(np.maximum(time_constants(trajectory), reach / REACH), 1)
 
 
 def _weighted(stage: Stage, samples: Samples, point: Point, scales: PhaseScales) -> Run:
     """States, controls and costates side by side, each weighted by one over its size where it matters."""
     d, u = stage.dynamics, point.u.copy()
-    jacobians = hamiltonian_of(d).jacobians(point)
-    effects = np.abs(np.concatenate([jacobians.rates, jacobians.integrands], axis=1)[..., d.nx : d.nx + d.nu])
-    idle = ~(effects > IDLE * largest(effects, axis=0)).any(axis=1)
+    idle = idle_at(d, point)
     for direction in d.directions:
         # Tools that steer a thrust vector have no direction to report with the engine off.
         aimless = idle[:, direction].all(axis=1) & (np.abs(np.linalg.norm(u[:, direction], axis=1) - 1) > IDLE)

@@ -8,219 +8,234 @@ costates Λ = (λ, -H, λ_s, ω). The conditions are then the same for all, and 
 The first is solved on each interval. Where the rest leave a choice, inequalities get positive multipliers.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from phaseopt.certificate.accessory import CONTACT, transposed, variation_sizes
-from phaseopt.certificate.blocks import Blocks, Counter
+from phaseopt.certificate.accessory import transposed, variation_sizes
 from phaseopt.certificate.ends import boundary_slacks
-from phaseopt.certificate.pieces import collocated, counts_for, divided
-from phaseopt.certificate.spectrum import symmetric_factors
-from phaseopt.model.frozen import Boundary
-from phaseopt.model.numeric import TINY, Array, Evaluator, Index, Mask, largest
+from phaseopt.certificate.least_squares import LeastSquares
+from phaseopt.certificate.pieces import collocated, counts_for, cut, divided, halved_at
+from phaseopt.model.frozen import Boundary, Stage
+from phaseopt.model.numeric import TINY, Array, Evaluator, Mask, largest
 from phaseopt.pontryagin.angles import turning_limits
+from phaseopt.pontryagin.structure import chain_of
 from phaseopt.solution.polynomials import basis, gauss, gauss_fit, padded
-from phaseopt.solution.record import Record
-from phaseopt.solution.residuals import jumps
+from phaseopt.solution.record import Record, Yardsticks
+from phaseopt.solution.residuals import balance, jumps
 from phaseopt.solution.trajectory import Trajectory
 
 # Gauss points per interval. A state constraint's density has fewer coefficients, or it would ring.
 POINTS, DENSITY_ORDERS = 8, 6
 # The costates' continuity outweighs the other conditions, so that a fault shows under its own name.
 CONTINUITY = 30.0
-# The weight of a wrong sign: enough to settle a choice, and too little to bend what is determined.
-WRONG_SIGN = 1e-3
-# Each solve is held this weakly to the one before, which makes the normal equations regular.
-PROXIMITY = 1e-11
-MOST_SOLVES = 12
 # Costates can need more intervals than the states do: this many at least, and this many more at most.
-FEWEST, MOST = 12, 2000
-# Intervals are halved, up to this often, until polynomials follow ∂f/∂x to this share of tol.
-HALVINGS, RESOLVED = 4, 1e-2
+FEWEST, MOST = 24, 2000
+# Intervals are halved, up to this often, until polynomials follow ∂f/∂x this closely.
+HALVINGS, RESOLVED = 4, 1e-6
+# The places in each interval at which a touch point is looked for, before a parabola locates it.
+SCAN = np.linspace(-1, 1, 201)
 
 
-class _System:
-    """Rows that should equal their targets, and rows that should not be negative."""
+def with_estimated_multipliers(record: Record, contact: float, keep_costates: bool = False) -> Record:
+    """The record with all its multipliers replaced, or all but its costates.
 
-    def __init__(self, entries: int, conditions: int) -> None:
-        self.unknowns, self.rows, self.signed = Counter(conditions), Counter(entries), Counter()
-        self.equations, self.targets, self.signs = Blocks(), Blocks(), Blocks()
-
-    def require(self, columns: Index, blocks: Array, targets: Any = 0.0) -> Index:
-        """Add a stack of equations, and return their rows."""
-        rows = self.rows.take(*blocks.shape[:-1])
-        self.equations.add(rows, columns, blocks)
-        self.targets.entries(rows, 0, targets)
-        return rows
-
-    def solve(self) -> Array:
-        """Newton's method on the piecewise quadratic."""
-        from scipy import sparse
-
-        size = self.unknowns.size
-        a, signs = self.equations.matrix(self.rows.size, size), self.signs.matrix(self.signed.size, size)
-        a.data, signs.data = np.nan_to_num(a.data, posinf=0, neginf=0), WRONG_SIGN * np.nan_to_num(signs.data)
-        targets, normal = np.nan_to_num(self.targets.matrix(self.rows.size, 1).toarray()[:, 0]), a.T @ a
-        ridge = sparse.diags(PROXIMITY * np.maximum(normal.diagonal() / CONTINUITY**2, 1.0))
-        found, wrong = np.zeros(size), np.zeros(self.signed.size, dtype=bool)
-        for _ in range(MOST_SOLVES):
-            bent = signs[wrong]
-            factors = symmetric_factors(normal + bent.T @ bent + ridge)
-            for _ in range(4):
-                found += factors.solve(a.T @ (targets - a @ found) - bent.T @ (bent @ found))
-            wrong, before = signs @ found < 0, wrong
-            if not (signs @ found < -PROXIMITY * largest(found))[~before].any():
-                break
-        return found
+    An inequality may have a multiplier where its relative slack is at most `contact`.
+    """
+    sizes = variation_sizes(record)
+    trajectories = []
+    for stage, trajectory, yardsticks in record.phases:
+        path = _resolved(stage, trajectory, yardsticks, sizes, contact)
+        typical = np.ones(path.costates.shape) * np.eye(path.orders, 1) * record.scales.cost / sizes[stage.initial]
+        trajectories.append(path if keep_costates else replace(path, costates=typical))
+    record = replace(record, trajectories=tuple(trajectories))
+    # The equations are weighted as the certificate judges them, which takes a first idea of the multipliers.
+    return _estimated(_estimated(record, contact, keep_costates), contact, keep_costates)
 
 
-def with_estimated_multipliers(record: Record, tol: float, keep_costates: bool = False) -> Record:
-    """The record with all its multipliers replaced, or all but its costates."""
-    record = replace(record, trajectories=tuple(_resolved(record, k, tol) for k in range(len(record.trajectories))))
+def _estimated(record: Record, contact: float, keep_costates: bool) -> Record:
     model, sizes, cost = record.model, variation_sizes(record), record.cost_yardstick
     conditions = model.conditions
-    system = _System(len(sizes), len(conditions))
+    # The first rows balance the entries of z, and the first unknowns are the conditions' multipliers.
+    system = LeastSquares(len(sizes), len(conditions))
     _, slopes, rows, columns = conditions.linearize(record.z, model.p)
     slopes, lengths = slopes * sizes[columns], np.full(len(conditions), TINY)
     np.fmax.at(lengths, rows, np.abs(slopes))
-    met = model.imposed & (conditions.equality | (boundary_slacks(record) <= CONTACT * tol))
+    met = model.imposed & (conditions.equality | (boundary_slacks(record) <= contact))
     system.equations.entries(columns, np.where(met[rows], rows, -1), slopes / lengths[rows])
-    system.targets.entries(np.arange(len(sizes)), 0, -adjoined_cost(record, 0 * lengths)[1] * sizes / cost)
+    gradient = adjoined_cost(record, 0 * lengths)[1]
+    system.targets.entries(np.arange(len(sizes)), 0, -gradient * sizes / cost)
     signed = np.flatnonzero(met & ~conditions.equality)
     system.signs.entries(system.signed.take(len(signed)), signed, 1.0)
-    readers = [_add_phase(system, record, k, tol, keep_costates) for k in range(len(model.stages))]
-    found = system.solve()
-    multipliers = np.where(met, found[: len(conditions)] * cost / lengths, 0.0)
-    trajectories = tuple(read(np.append(found, 0.0)) for read in readers)
+    phases = [_Adjoint(system, *phase, sizes, contact) for phase in record.phases]
+    for phase in phases:
+        phase.add_conditions(cost, keep_costates)
+    # All other equations are met by zero multipliers, so those that hold the cost must not give way.
+    weights = np.where(gradient == 0, 1.0, CONTINUITY) * cost / (balance(record).sizes * sizes)
+    found = np.append(system.solve(weights) * cost, 0.0)
+    multipliers = np.where(met, found[: len(conditions)] / lengths, 0.0)
+    trajectories = tuple(phase.read(found, keep_costates) for phase in phases)
     sensitivities = adjoined_cost(record, multipliers)[2] + sum(map(_parameter_pull, trajectories))
     return replace(record, multipliers=multipliers, trajectories=trajectories, sensitivities=sensitivities)
 
 
-def _resolved(record: Record, index: int, tol: float) -> Trajectory:
-    """A phase on intervals that are short enough for its adjoint equations."""
-    stage, trajectory, yardsticks = record.phases[index]
+def _resolved(stage: Stage, trajectory: Trajectory, yardsticks: Yardsticks, sizes: Array, contact: float) -> Trajectory:
+    """A phase on intervals that are short enough for its adjoint equations, with a break at each touch point."""
     if yardsticks.collapsed:
         return trajectory
-    sizes, nx = variation_sizes(record), stage.dynamics.nx
     gains = sizes[stage.initial] / sizes[np.append(stage.initial, stage.integrals), None]
-    trajectory = divided(trajectory, counts_for(trajectory, FEWEST, MOST))
+    trajectory = divided(trajectory, cut(counts_for(trajectory, FEWEST, MOST)))
     for _ in range(HALVINGS):
         jacobians = trajectory.hamiltonian.jacobians(trajectory.across(gauss(POINTS)[0]))
-        slopes = np.concatenate([jacobians.rates, jacobians.integrands], axis=-2)[..., :nx] * gains
+        slopes = np.concatenate([jacobians.rates, jacobians.integrands], axis=-2)[..., : len(stage.initial)] * gains
         tails = largest(np.einsum("oj,kjab->koab", gauss_fit(POINTS)[-2:], slopes), (1, 2, 3))
-        rough = tails * trajectory.widths > RESOLVED * tol
+        rough = tails * trajectory.widths > RESOLVED
         if not 0 < rough.sum() <= MOST // HALVINGS:
             break
-        trajectory = divided(trajectory, 1 + rough)
+        trajectory = divided(trajectory, cut(1 + rough))
+    if stage.dynamics.state_limits.any():
+        trajectory = divided(trajectory, halved_at(_touch_points(trajectory, yardsticks, contact)))
     return trajectory
 
 
-def _add_phase(system: _System, record: Record, index: int, tol: float, keep: bool) -> Callable[[Array], Trajectory]:
-    """Add one phase's unknowns and equations. Returns what reads its trajectory from the answer."""
-    stage, trajectory, yardsticks = record.phases[index]
-    d, z_sizes, cost, time = stage.dynamics, variation_sizes(record), record.cost_yardstick, yardsticks.time
-    nx, nu, ns, count = d.nx, d.nu, len(stage.statics), len(trajectory.degrees)
-    first = np.r_[stage.initial, stage.start, stage.statics, np.full(len(stage.integrals), -1)]
-    last = np.r_[stage.final, stage.end, np.full(ns, -1), stage.integrals]
-    sizes = z_sizes[np.maximum(first, last)]
-    ne, tau = len(sizes), gauss(POINTS)[0]
+def _touch_points(trajectory: Trajectory, yardsticks: Yardsticks, contact: float) -> Array:
+    """The τ in each interval at which a state constraint is touched, or NaN."""
+    limits = trajectory.hamiltonian.values(trajectory.across(SCAN)).limits / yardsticks.limits
+    slacks = -limits[..., trajectory.dynamics.state_limits]
+    before, here, after = slacks[:, :-2], slacks[:, 1:-1], slacks[:, 2:]
+    # Rounding makes a boundary arc ripple. A touch point bends away enough to leave the constraint.
+    bends = before - 2 * here + after
+    leaves = bends / 2 * (len(SCAN) * np.maximum(yardsticks.time / trajectory.widths / FEWEST, 1)[:, None, None]) ** 2
+    lowest = (here <= contact) & (here < before) & (here <= after) & (leaves > 10 * contact)
+    places = np.where(lowest, SCAN[1:-1, None] + (SCAN[1] - SCAN[0]) * (before - after) / (2 * bends), np.nan)
+    return np.asarray(np.fmax.reduce(places, axis=(1, 2)))
 
-    def in_unknowns(slopes: Array) -> Array:
-        """From (x, u, t, s) to scaled (Y, u)."""
-        on_states = np.delete(slopes, np.s_[nx : nx + nu], axis=-1)
-        spread = [on_states, np.zeros((*slopes.shape[:-1], len(stage.integrals))), slopes[..., nx : nx + nu]]
-        return np.nan_to_num(
-            np.concatenate(spread, axis=-1) * np.append(sizes, yardsticks.controls), posinf=0, neginf=0
+
+class _Adjoint:
+    """One phase's part of the system, in scaled unknowns.
+
+    Those of an interval are Λ at its start, then the numbers that describe each limit's density on it.
+    """
+
+    def __init__(
+        self, system: LeastSquares, stage: Stage, path: Trajectory, yardsticks: Yardsticks, sizes: Array, contact: float
+    ) -> None:
+        self.system, self.stage, self.path, self.yardsticks = system, stage, path, yardsticks
+        d, ns, count = stage.dynamics, len(stage.statics), len(path.degrees)
+        # The entries of z that Y meets at each end.
+        self.first = np.r_[stage.initial, stage.start, stage.statics, np.full(len(stage.integrals), -1)]
+        self.last = np.r_[stage.final, stage.end, np.full(ns, -1), stage.integrals]
+        self.sizes, ne = sizes[np.maximum(self.first, self.last)], len(self.first)
+        self.point = path.across(gauss(POINTS)[0])
+        values, jacobians = path.hamiltonian.values(self.point), path.hamiltonian.jacobians(self.point)
+        self.active, self.touching = _active(path, -values.limits / yardsticks.limits, yardsticks.limits, contact)
+        self.rows = np.flatnonzero(self.active.any(axis=(0, 1)) | self.touching.any(axis=0))
+
+        clock = np.broadcast_to(np.eye(1 + ns)[0], (count, POINTS, 1 + ns))
+        still = np.zeros((*clock.shape, jacobians.rates.shape[-1]))
+        per_unit = yardsticks.time / self.sizes
+        self.rates = np.concatenate([values.rates, clock, values.integrands], axis=-1) * per_unit
+        self.slopes = self._scaled(
+            np.concatenate([jacobians.rates, still, jacobians.integrands], -2) * per_unit[:, None]
         )
+        normals = self._scaled(jacobians.limits[..., self.rows, :])
+        self.lengths = largest(normals, (0, 1, 3)) + TINY
 
-    point = trajectory.across(tau)
-    values, jacobians = trajectory.hamiltonian.values(point), trajectory.hamiltonian.jacobians(point)
-    clock = np.broadcast_to(np.eye(1 + ns)[0], (count, POINTS, 1 + ns))
-    rates = np.concatenate([values.rates, clock, values.integrands], axis=-1) * time / sizes
-    still = np.zeros((count, POINTS, 1 + ns, jacobians.rates.shape[-1]))
-    slopes = (
-        in_unknowns(np.concatenate([jacobians.rates, still, jacobians.integrands], axis=-2)) * time / sizes[:, None]
-    )
-    active, touching = _active(trajectory, -values.limits / yardsticks.limits, yardsticks.limits, tol)
-    rows = np.flatnonzero(active.any(axis=(0, 1)) | touching.any(axis=0))
-    normals = in_unknowns(jacobians.limits[..., rows, :])
-    lengths = largest(normals, (0, 1, 3)) + TINY
-    normals /= lengths[:, None]
+        pure, size = d.state_limits[self.rows], len(self.rows) * POINTS
+        shapes = np.where(pure[:, None, None], basis(gauss(POINTS)[0], POINTS), np.eye(POINTS))
+        densities = np.einsum("rjm,rs->jrsm", shapes, np.eye(len(pure))).reshape(POINTS, len(pure), size)
+        self.densities = np.concatenate([np.zeros((POINTS, len(pure), ne)), densities], axis=-1)
+        self.pulls = transposed(normals / self.lengths[:, None]) @ self.densities
+        live = transposed(self.active[..., self.rows]) & ~(pure[:, None] & (np.arange(POINTS) >= DENSITY_ORDERS))
+        self.own = system.unknowns.take_where(np.hstack([np.full((count, ne), True), live.reshape(count, size)]))
+        self.masses = system.unknowns.take_where(self.touching[:, self.rows])
 
-    # The unknowns of an interval are Λ at its start, then the numbers that describe each density.
-    pure, size = d.state_limits[rows], ne + len(rows) * POINTS
-    shapes = np.where(pure[:, None, None], basis(tau, POINTS), np.eye(POINTS))
-    densities = np.einsum("rjm,rs->jrsm", shapes, np.eye(len(rows))).reshape(POINTS, len(rows), size - ne)
-    densities = np.concatenate([np.zeros((POINTS, len(rows), ne)), densities], axis=-1)
-    live = transposed(active[..., rows]) & ~(pure[:, None] & (np.arange(POINTS) >= DENSITY_ORDERS))
-    own = system.unknowns.take_where(np.hstack([np.ones((count, ne), dtype=bool), live.reshape(count, size - ne)]))
-    halves, start, pulls = (
-        trajectory.widths[:, None, None, None] / (2 * time),
-        np.eye(ne, size),
-        transposed(normals) @ densities,
-    )
-    adjoint = -halves * transposed(slopes[..., :ne])
-    change = collocated(adjoint, adjoint @ start - halves * pulls[..., :ne, :])
-    inner, end = start + change[:, :-1], start + change[:, -1]
+        halves, start = path.widths[:, None, None, None] / (2 * yardsticks.time), np.eye(ne, ne + size)
+        adjoint = -halves * transposed(self.slopes[..., :ne])
+        # Λ at the Gauss points and at the end of each interval, as matrices in its unknowns.
+        self.costates = start + collocated(adjoint, adjoint @ start - halves * self.pulls[..., :ne, :])
 
-    share, at_points = 1 / np.sqrt(POINTS * count), own[:, None]
-    if not yardsticks.collapsed:
-        stationarity = transposed(slopes[..., ne:]) @ inner + pulls[..., ne:, :]
-        system.require(at_points, share * stationarity / np.maximum(largest(slopes[..., ne:], (0, 1, 2)), 1)[:, None])
-    system.require(at_points, share * rates[..., None, :] @ inner / max(largest(rates), 1))
-    if keep:
-        system.require(at_points, share * inner[..., :nx, :], share * point.costates * sizes[:nx] / cost)
-    masses = system.unknowns.take_where(touching[:, rows])
-    at_breaks = (
-        in_unknowns(trajectory.hamiltonian.jacobians(jumps(trajectory).after).limits[:, rows]) / lengths[:, None]
-    )
-    joints = system.require(own[:-1], -CONTINUITY * end[:-1])
-    system.equations.entries(joints, own[1:, :ne], CONTINUITY)
-    system.equations.add(joints, masses, CONTINUITY * transposed(at_breaks[..., :ne]))
-    system.equations.entries(first, own[0, :ne], z_sizes[first] / sizes)
-    system.equations.add(last, own[-1], -end[-1])
-    system.require(own[-1], end[-1, nx + 1 : nx + 1 + ns])
-    signed = active[..., rows] & ~d.limits.equality[rows]
-    system.signs.add(system.signed.take_where(signed), at_points, share * densities)
-    system.signs.entries(system.signed.take_where(touching[:, rows] & ~d.limits.equality[rows]), masses, 1.0)
+    def _scaled(self, slopes: Array) -> Array:
+        """Slopes in (x, u, t, s), as slopes in scaled (Y, u)."""
+        d = self.stage.dynamics
+        x, u, rest = np.split(slopes, [d.nx, d.nx + d.nu], axis=-1)
+        spread = np.concatenate([x, rest, np.zeros((*x.shape[:-1], len(self.stage.integrals))), u], axis=-1)
+        return np.nan_to_num(spread * np.append(self.sizes, self.yardsticks.controls), posinf=0, neginf=0)
 
-    def read(found: Array) -> Trajectory:
-        unknowns, orders = found[own][:, None, :, None], max(trajectory.orders, POINTS + 1)
-        at_nodes = np.concatenate([start @ unknowns, inner @ unknowns], axis=1)[..., 0] * cost / sizes
-        costates = np.linalg.solve(basis(np.append(-1.0, tau), POINTS + 1), at_nodes)
-        multipliers, point_masses = np.zeros((count, orders, len(d.limits))), np.zeros(trajectory.masses.shape)
-        multipliers[:, :POINTS, rows] = gauss_fit(POINTS) @ (densities @ unknowns)[..., 0] * cost / (lengths * time)
-        point_masses[1:-1, rows] = found[masses] * cost / lengths
+    def add_conditions(self, cost: float, keep_costates: bool) -> None:
+        """Add the equations and signs, for multipliers in units of `cost`."""
+        system, d, ne, own, yardsticks = self.system, self.stage.dynamics, len(self.sizes), self.own, self.yardsticks
+        inner, end, share = self.costates[:, :-1], self.costates[:, -1], 1 / np.sqrt(POINTS * len(own))
+        sizes = np.ones(ne)
+        sizes[: d.nx + 1] = np.append(yardsticks.costates, yardsticks.hamiltonian) * self.sizes[: d.nx + 1] / cost
+        if not yardsticks.collapsed:
+            slopes = transposed(self.slopes[..., ne:]) @ inner + self.pulls[..., ne:, :]
+            units = yardsticks.stationarity * yardsticks.controls * yardsticks.time / cost
+            system.require(own[:, None], share * slopes / units[:, None])
+        energy = self.rates[..., None, :] @ inner
+        system.require(own[:, None], share * energy / largest(self.rates * sizes))
+        if keep_costates:
+            given = self.point.costates * self.sizes[: d.nx] / cost
+            system.require(
+                own[:, None], share * (inner / sizes[:, None])[..., : d.nx, :], share * given / sizes[: d.nx]
+            )
+        weights = CONTINUITY / sizes[:, None]
+        at_breaks = self._scaled(self.path.hamiltonian.jacobians(jumps(self.path).after).limits[:, self.rows])
+        joints = system.require(own[:-1], -weights * end[:-1])
+        system.equations.entries(joints, own[1:, :ne], weights[:, 0])
+        system.equations.add(joints, self.masses, weights * transposed(at_breaks[..., :ne]) / self.lengths)
+        system.equations.entries(self.first, own[0, :ne], 1.0)
+        system.equations.add(self.last, own[-1], -end[-1])
+        system.require(own[-1], end[-1, self.last < 0])
+        signed = ~d.limits.equality[self.rows]
+        system.signs.add(
+            system.signed.take_where(self.active[..., self.rows] & signed), own[:, None], share * self.densities
+        )
+        # A multiplier is least next to a junction, so its sign is asked for at the ends of the interval too.
+        edges = np.einsum("ij,jrm->irm", basis(np.array([-1.0, 1.0]), POINTS) @ gauss_fit(POINTS), self.densities)
+        whole = np.repeat(self.active[..., self.rows].all(axis=1, keepdims=True) & signed, 2, axis=1)
+        system.signs.add(system.signed.take_where(whole), own[:, None], share * edges)
+        system.signs.entries(system.signed.take_where(self.touching[:, self.rows] & signed), self.masses, 1.0)
+
+    def read(self, found: Array, keep_costates: bool) -> Trajectory:
+        """The trajectory with the multipliers in this answer, which ends with a zero for absent unknowns."""
+        path, d, unknowns = self.path, self.stage.dynamics, found[self.own][:, None, :, None]
+        orders, values = max(path.orders, POINTS + 1), (self.costates @ unknowns)[..., 0] / self.sizes
+        costates = np.linalg.solve(basis(np.append(gauss(POINTS)[0], 1.0), POINTS + 1), values[..., : d.nx])
+        multipliers, masses = np.zeros((len(values), orders, len(d.limits))), np.zeros(path.masses.shape)
+        densities = (self.densities @ unknowns)[..., 0] / (self.lengths * self.yardsticks.time)
+        multipliers[:, :POINTS, self.rows] = gauss_fit(POINTS) @ densities
+        masses[1:-1, self.rows] = found[self.masses] / self.lengths
         return replace(
-            trajectory,
-            states=padded(trajectory.states, orders),
-            controls=padded(trajectory.controls, orders),
-            costates=padded(trajectory.costates if keep else costates[..., :nx], orders),
+            path,
+            states=padded(path.states, orders),
+            controls=padded(path.controls, orders),
+            costates=padded(path.costates if keep_costates else costates, orders),
             multipliers=multipliers,
-            masses=point_masses,
-            held=active.all(axis=1) & ~d.limits.equality,
-            weights=at_nodes[-1, -1, nx + 1 + ns :],
+            masses=masses,
+            held=self.active.all(axis=1) & ~d.limits.equality,
+            weights=values[-1, -1, len(self.sizes) - len(self.stage.integrals) :],
         )
 
-    return read
 
-
-def _active(trajectory: Trajectory, slacks: Array, sizes: Array, tol: float) -> tuple[Mask, Mask]:
+def _active(trajectory: Trajectory, slacks: Array, sizes: Array, contact: float) -> tuple[Mask, Mask]:
     """The limits that may have a density at each point, and those that may have a mass at each inner break."""
     d = trajectory.dynamics
-    close = (slacks <= CONTACT * tol) & ~turning_limits(d, trajectory.p, trajectory.periods) | d.limits.equality
+    close = (slacks <= contact) & ~turning_limits(d, trajectory.p, trajectory.periods) | d.limits.equality
     along = np.asarray(close.all(axis=1))
     # A control that is pinned at a bound leans on the bound, whose multiplier has a sign to prefer.
     bounded = along & ~d.limits.equality & (d.limits.affine(trajectory.p).column >= 0)
     pins = np.array([row.origin == "pin" for row in d.limits.rows], dtype=bool)
     needless = pins & (bounded @ d.limit_controls @ d.limit_controls.T)
-    there = -trajectory.hamiltonian.values(jumps(trajectory).after).limits <= CONTACT * tol * sizes
-    active = np.where(d.state_limits, along[:, None], close) & ~needless[:, None]
-    return active, d.state_limits & there & ~(along[:-1] & along[1:])
+    # Nor does a state constraint need a density where bounds already hold all the controls that could keep it.
+    for i in np.flatnonzero(d.state_limits & along.any(axis=0)).tolist():
+        needless[:, i] = (bounded @ d.limit_controls)[:, chain_of(d, i).controls].all(axis=1)
+    there = -trajectory.hamiltonian.values(jumps(trajectory).after).limits <= contact * sizes
+    # A path is close to a constraint before it meets it, so the junction may lie a few intervals further in.
+    deep = np.pad(along, ((2, 2), (0, 0)), mode="edge")
+    inside = np.all([deep[k : k + len(there)] for k in range(6)], axis=0)
+    return np.where(d.state_limits, along[:, None], close) & ~needless[:, None], d.state_limits & there & ~inside
 
 
 def _parameter_pull(trajectory: Trajectory) -> Array:

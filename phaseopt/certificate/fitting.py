@@ -17,6 +17,8 @@ from phaseopt.solution.polynomials import basis, gauss, gauss_fit
 ORDERS = 8
 # A relative error this small is not worth another cut.
 CLOSE_ENOUGH = 1e-8
+# Past this error, the estimate of it means little, and the truth may be anything.
+UNRESOLVED = 1e-2
 # An error under this level that halving does not halve is noise, given this many samples to judge by.
 NOISE, ENOUGH = 1e-4, 40
 # A kink shows in differences of this order, as this many times those beside it, and this relative size.
@@ -109,7 +111,9 @@ def _kinks(run: Run) -> list[int]:
     forward = np.prod([t[after] - t[after - k] for k in range(1, n + 1)], axis=0)[:, None] * sizes[after - n]
     backward = np.prod([t[after + k] - t[after - 1] for k in range(n)], axis=0)[:, None] * sizes[after - 1]
     misses = np.maximum(forward, backward) * np.maximum(run.weights[after - 1], run.weights[after])
-    ratios = np.maximum(sizes[after - n], sizes[after - 1]) / (np.maximum(sizes[after - n - 1], sizes[after]) + TINY)
+    # Two windows on each side, since one that holds a kink can have a zero difference by chance.
+    beside = sizes[np.clip([after - n - 2, after - n - 1, after, after + 1], 0, len(sizes) - 1)].max(axis=0)
+    ratios = np.maximum(sizes[after - n], sizes[after - 1]) / (beside + TINY)
     strengths = np.where(ratios > STANDS_OUT, misses, 0.0).max(axis=1, initial=0.0)
     taken = np.zeros(count, dtype=bool)
     for k in after[np.argsort(-strengths)[: (strengths > VISIBLE).sum()]]:

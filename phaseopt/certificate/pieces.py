@@ -38,14 +38,23 @@ def cut(counts: Index) -> Pieces:
     return Pieces(intervals, 2 * rank / counts[intervals] - 1, 2 * (rank + 1) / counts[intervals] - 1)
 
 
+def halved_at(tau: Array) -> Pieces:
+    """Each interval in two pieces that meet at its τ, or whole where that is NaN."""
+    whole = cut(1 + np.isfinite(tau))
+    return Pieces(whole.intervals, *(np.where(edge == 0, tau[whole.intervals], edge) for edge in whole[1:]))
+
+
+def time_constants(trajectory: Trajectory) -> Array:
+    """The length of each interval, in units of the quickest time constant of the linearised dynamics."""
+    jacobians = trajectory.hamiltonian.jacobians(trajectory.across(np.array([-0.8, 0.0, 0.8])))
+    slopes = np.nan_to_num(jacobians.rates[..., : trajectory.dynamics.nx], posinf=0, neginf=0)
+    return np.nan_to_num(np.abs(np.linalg.eigvals(slopes)).max(axis=(1, 2), initial=0.0) * trajectory.widths)
+
+
 def counts_for(trajectory: Trajectory, fewest: int, most: int) -> Index:
     """Pieces per interval: `fewest` in the phase at least, and up to `most` more where the dynamics are fast."""
-    nx, counts = trajectory.dynamics.nx, np.ones(len(trajectory.degrees), dtype=int)
-    if nx:
-        slopes = trajectory.hamiltonian.jacobians(trajectory.across(np.array([-0.8, 0.0, 0.8]))).rates[..., :nx]
-        speeds = np.abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max(axis=(1, 2))
-        wanted = np.nan_to_num(speeds * trajectory.widths / PIECE_LENGTH)
-        counts += (wanted * most / max(wanted.sum(), most)).astype(int)
+    wanted = time_constants(trajectory) / PIECE_LENGTH
+    counts = 1 + (wanted * most / max(wanted.sum(), most)).astype(int)
     return np.maximum(counts, np.ceil(np.diff(trajectory.fractions) * fewest - 1e-6).astype(int))
 
 
@@ -63,9 +72,9 @@ def collocated(slopes: Array, forcing: Array) -> Array:
     return np.concatenate([inner, end[:, None]], axis=1)
 
 
-def divided(trajectory: Trajectory, counts: Index) -> Trajectory:
-    """The same polynomials, with each interval cut into a given number."""
-    pieces, orders, d = cut(counts), trajectory.orders, trajectory.dynamics
+def divided(trajectory: Trajectory, pieces: Pieces) -> Trajectory:
+    """The same polynomials, with an interval for each piece."""
+    orders, d = trajectory.orders, trajectory.dynamics
     inside, fit = pieces.across(trajectory, gauss(orders)[0], raw=True), gauss_fit(orders)
     left, widths = trajectory.fractions[pieces.intervals], np.diff(trajectory.fractions)[pieces.intervals]
     masses = np.zeros((len(left) + 1, len(d.limits)))

@@ -9,9 +9,10 @@ import numpy as np
 
 from phaseopt.certificate.check import Check, judge
 from phaseopt.certificate.integration import REFINE
-from phaseopt.model.numeric import Array
+from phaseopt.model.frozen import Dynamics
+from phaseopt.model.numeric import Array, Mask, largest
 from phaseopt.pontryagin.angles import turning_limits
-from phaseopt.pontryagin.hamiltonian import Gradient, Point, Values
+from phaseopt.pontryagin.hamiltonian import Gradient, Point, Values, hamiltonian_of
 from phaseopt.solution.polynomials import gauss, gauss_integration
 from phaseopt.solution.record import Record, Yardsticks
 from phaseopt.solution.residuals import backsliding, jumps, unpinned, violations
@@ -19,6 +20,8 @@ from phaseopt.solution.trajectory import Trajectory
 
 # Points per interval beyond the number of coefficients: more than the solver's own estimate looks at.
 EXTRA_POINTS = 5
+# A control with less than this share of its greatest effect is idle.
+IDLE = 1e-6
 
 
 def pointwise_checks(record: Record, tol: float) -> Iterator[Check]:
@@ -50,6 +53,13 @@ def _phase_checks(trajectory: Trajectory, yardsticks: Yardsticks, tol: float) ->
         yield _complementarity(trajectory, yardsticks, point, values, tol)
 
 
+def idle_at(d: Dynamics, point: Point) -> Mask:
+    """At each of a row of points, the controls that have no effect there. Their samples may hold anything."""
+    jacobians = hamiltonian_of(d).jacobians(point)
+    effects = np.abs(np.concatenate([jacobians.rates, jacobians.integrands], axis=1)[..., d.nx : d.nx + d.nu])
+    return np.asarray(~(effects > IDLE * largest(effects, axis=0)).any(axis=1))
+
+
 def sample_checks(record: Record, tol: float) -> Iterator[Check]:
     """A candidate's controls as they were given. Everywhere else they are read within their bounds."""
     for _, trajectory, yardsticks in record.phases:
@@ -57,6 +67,7 @@ def sample_checks(record: Record, tol: float) -> Iterator[Check]:
         if len(d.limits) and not yardsticks.collapsed:
             broken = violations(trajectory, yardsticks, trajectory.hamiltonian.values(point).limits)
             broken[:, turning_limits(d, trajectory.p, trajectory.periods)] = 0.0
+            broken[~(~idle_at(d, point) @ d.limit_controls.T) & ~d.state_limits] = 0.0
             texts = [f"A sample breaks {row.text}." for row in d.limits.rows]
             yield judge("constraints", broken, point.t, d.name, tol, texts.__getitem__)
 

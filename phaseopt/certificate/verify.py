@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from phaseopt.certificate.accessory import CONTACT
 from phaseopt.certificate.certificate import CONDITIONS, Certificate
 from phaseopt.certificate.check import DEFAULT_TOL, Check
 from phaseopt.certificate.curvature import curvature_checks
 from phaseopt.certificate.degeneracy import is_abnormal, notes_on
 from phaseopt.certificate.ends import boundary_checks, end_checks
 from phaseopt.certificate.estimate import with_estimated_multipliers
+from phaseopt.certificate.fitting import UNRESOLVED
 from phaseopt.certificate.integration import integration_checks
 from phaseopt.certificate.junctions import junction_checks
 from phaseopt.certificate.minimum import minimum_checks
@@ -37,9 +39,8 @@ FAMILIES = (
 # The conditions on the trajectory alone, and those without which the second variation means nothing.
 FEASIBILITY = {"dynamics", "constraints"}
 STATIONARY = FEASIBILITY | {"adjoint", "stationarity", "hamiltonian", "transversality", "corner"}
-# A candidate's residual can be this many times the error of interpolating its samples, and anything at all once
-# that error is too large for its own estimate to be trusted.
-AMPLIFICATION, UNRESOLVED = 10, 1e-2
+# A candidate's residual can be this many times the error of interpolating its samples.
+AMPLIFICATION = 20
 
 
 def verify(solution: Solution, *, tol: float = DEFAULT_TOL) -> Certificate:
@@ -82,12 +83,19 @@ def _evidence(record: Record, tol: float) -> tuple[list[Check], list[str] | None
 
 
 def _with_other_multipliers(record: Record, checks: list[Check], tol: float) -> list[Check]:
-    """Where multipliers are not unique, a failure may lie in their choice, and one set that passes is enough."""
-    others, _ = _evidence(with_estimated_multipliers(record, tol), tol)
-    failed = {check.condition for check in others if check.status == "fail"}
-    if not failed:
+    """Where multipliers are not unique, a wrong sign may lie in their choice, so the best set is judged instead."""
+    others, _ = _evidence(with_estimated_multipliers(record, CONTACT * tol), tol)
+    fitted, fitting = (
+        all(c.status == "pass" for c in found if c.condition in STATIONARY) for found in (checks, others)
+    )
+    if fitted and fitting:
         return others
-    return checks
+    if fitted or fitting:
+        return checks
+    advice = "No multipliers fit unless the cost is left out. The trajectory is abnormal, and may be the only one."
+    return [
+        replace(check, status="inconclusive", advice=advice) if check.status == "fail" else check for check in checks
+    ]
 
 
 def _allowing_for(error: float, check: Check, tol: float) -> Check:

@@ -12,6 +12,7 @@ from phaseopt.model.relations import Relations
 from phaseopt.model.values import column
 from phaseopt.pontryagin.hamiltonian import Point
 from phaseopt.solution.expressions import along, named_constant
+from phaseopt.solution.mcintyre import in_mcintyre_form
 from phaseopt.solution.motion import Motion, chart_of
 from phaseopt.solution.record import Record
 from phaseopt.solution.switches import switch_times
@@ -95,17 +96,25 @@ class Arc:
             return plain(np.broadcast_to(constant, (*point.t.shape, len(constant))))
         return plain(look_up(found, expression, self._where, "state or control"))
 
-    def costate(self, name: str, times: Any = None) -> Any:
-        """The costate of a state: the derivative of the least cost with respect to it."""
-        return plain(self._point(times).costates[..., look_up(self._dynamics.states, name, self._where, "state")])
+    def costate(self, name: str, times: Any = None, *, form: str = "direct") -> Any:
+        """The costate of a state: the derivative of the least cost with respect to it.
+
+        With `form="mcintyre"`, a state constraint is adjoined by its first derivative that holds a control.
+        That changes the costates on boundary arcs only.
+        """
+        rows = look_up(self._dynamics.states, name, self._where, "state")
+        return plain(self._in_form(times, form).costates[..., rows])
 
     def hamiltonian(self, times: Any = None) -> Any:
         """H = L + λ·f."""
         return plain(self._trajectory.hamiltonian.values(self._point(times)).hamiltonian[..., None])
 
-    def multiplier(self, name: str, times: Any = None) -> Any:
-        """The multiplier, per unit time, of a path constraint, or of the bounds of a state or a control."""
-        return named_multiplier(self._limits, self._point(times).multipliers, name, self._where)
+    def multiplier(self, name: str, times: Any = None, *, form: str = "direct") -> Any:
+        """The multiplier, per unit time, of a path constraint, or of the bounds of a state or a control.
+
+        With `form="mcintyre"`, a state constraint's is that of its first derivative that holds a control.
+        """
+        return named_multiplier(self._limits, self._in_form(times, form).multipliers, name, self._where)
 
     def switching_function(self, control: str, times: Any = None) -> Any:
         """dH/du. A control that enters linearly is at its lower bound where this is positive."""
@@ -120,6 +129,16 @@ class Arc:
     def motion(self, times: Any = None) -> Motion:
         """Cartesian position, velocity, thrust and primer, if the phase has declared its motion."""
         return chart_of(self._dynamics)(self._point(times)).motion
+
+    def _in_form(self, times: Any, form: str) -> Point:
+        if form not in ("direct", "mcintyre"):
+            raise ModelError(f"form must be 'direct' or 'mcintyre', not {form!r}.")
+        point = self._point(times)
+        return (
+            point
+            if form == "direct"
+            else in_mcintyre_form(self._trajectory, self._record.yardsticks[self._index], point)
+        )
 
     def _point(self, times: Any) -> Point:
         times = self._checked(times)
