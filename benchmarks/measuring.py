@@ -124,7 +124,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def targets_table(targets: Sequence[dict[str, Any]]) -> str:
     """The table of results of `target`."""
-    rows = ([t["name"], f"{t['value']:.3g}", t["wanted"], "yes" if t["met"] else "no"] for t in targets)
+    rows = ([t["name"], f"{t['value']:.4g}", t["wanted"], "yes" if t["met"] else "no"] for t in targets)
     return table(["Target", "Measured", "Wanted", "Met"], rows)
 
 

@@ -41,7 +41,7 @@ def shuttle(nodes: int) -> tuple[Callable[[], Any], float]:
 
 
 def chain(phases: int) -> tuple[Callable[[], Any], float]:
-    """A default solve of the brachistochrone cut into linked phases, and the cycloid's time.
+    """A solve of the brachistochrone cut into linked phases that have the same mesh, and the cycloid's time.
 
     Each phase has a free duration and ends at its share of the way across, which leaves the optimum as it was.
     """
@@ -67,7 +67,7 @@ def chain(phases: int) -> tuple[Callable[[], Any], float]:
         for before, after in pairwise(arcs):
             problem.link(before, after)
         problem.minimize(arcs[-1].end)
-        return po.solve(problem)
+        return po.solve(problem, mesh=po.Mesh(4, DEGREE))
 
     return solve, least_time
 
