@@ -8,7 +8,6 @@ import numpy as np
 from phaseopt.model.copies import copies
 from phaseopt.model.elimination import Elimination, Form
 from phaseopt.model.errors import ModelError
-from phaseopt.model.frozen import Dynamics
 from phaseopt.model.numeric import Array, Evaluator, Mask, stack
 from phaseopt.model.relations import Relations, box_of
 
@@ -18,11 +17,6 @@ MOST_LISTED = 6
 
 # The slopes of a linear form, up to a positive factor.
 Direction = tuple[tuple[int, str], ...]
-
-
-def repeated_limits(dynamics: Dynamics, p: Array) -> frozenset[int]:
-    """The limits of a phase that others make needless. Raises if bounds and pins cannot hold together."""
-    return frozenset(np.flatnonzero(~independent_conditions(dynamics.limits, p, f"phase {dynamics.name!r}: ")).tolist())
 
 
 def independent_conditions(relations: Relations, p: Array, prefix: str = "") -> Mask:

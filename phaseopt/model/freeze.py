@@ -7,10 +7,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from phaseopt.model.consistency import check_ranges, independent_conditions, repeated_limits
+from phaseopt.model.consistency import check_ranges, independent_conditions
 from phaseopt.model.errors import ModelError, look_up
 from phaseopt.model.frozen import Boundary, Dynamics, Model, Stage
-from phaseopt.model.numeric import Array, Index, stack
+from phaseopt.model.numeric import Array, Index, Mask, stack
 from phaseopt.model.phase import Phase
 from phaseopt.model.problem import Problem
 from phaseopt.model.relations import Relations, Row
@@ -28,11 +28,16 @@ def at_parameters(model: Model, p: Array) -> Model:
     """The model at these values, checked. It shares its expressions, and all that was derived from them."""
     stages = []
     for stage in model.stages:
-        stages.append(replace(stage, dropped=repeated_limits(stage.dynamics, p)))
-        check_ranges(stage.dynamics.limits, p, f"phase {stage.name!r}: ")
-    imposed = independent_conditions(model.conditions, p)
-    check_ranges(model.conditions, p)
-    return replace(model, p=p, stages=tuple(stages), imposed=imposed)
+        needed = stage.dynamics.limits.latest(_checked, p, f"phase {stage.name!r}: ")
+        stages.append(replace(stage, dropped=frozenset(np.flatnonzero(~needed).tolist())))
+    return replace(model, p=p, stages=tuple(stages), imposed=model.conditions.latest(_checked, p, "").copy())
+
+
+def _checked(relations: Relations, p: Array, prefix: str) -> Mask:
+    """The rows that others do not make needless. Raises if they cannot hold together."""
+    needed = independent_conditions(relations, p, prefix)
+    check_ranges(relations, p, prefix)
+    return needed
 
 
 def structure_of(problem: Problem) -> Model:

@@ -1,9 +1,9 @@
 """Constraints of every kind as scalar rows, each `value <= 0` or `value == 0`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import casadi as ca
 import numpy as np
@@ -12,6 +12,7 @@ from phaseopt.model.errors import ModelError
 from phaseopt.model.numeric import Array, Evaluator, Index, Mask, generic, nonzeros, stack
 from phaseopt.model.values import bounds, column, component
 
+T = TypeVar("T")
 # "limit" is a phase's state constraint, repeated at one of its ends.
 Origin = Literal["constraint", "bound", "fixed", "pin", "unit", "link", "duration", "limit"]
 
@@ -145,7 +146,7 @@ class Relations:
     rows: tuple[Row, ...]
     unknowns: ca.SX
     p: ca.SX
-    _affine: dict[bytes, Affine] = field(default_factory=dict, init=False, repr=False)
+    _latest: dict[Any, tuple[bytes, Any]] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -179,10 +180,19 @@ class Relations:
 
     def affine(self, p: Array) -> Affine:
         """Which rows are affine, and which of those bound or fix one unknown."""
-        if p.tobytes() not in self._affine:
-            self._affine.clear()
-            self._affine[p.tobytes()] = self._find_affine(p)
-        return self._affine[p.tobytes()]
+        return self.latest(Relations._find_affine, p)
+
+    def latest(self, find: Callable[..., T], p: Array, *rest: Any) -> T:
+        """`find(self, p, *rest)`, kept until a parameter that the rows hold changes."""
+        key = p[self._held_parameters].tobytes()
+        if find not in self._latest or self._latest[find][0] != key:
+            self._latest[find] = key, find(self, p, *rest)
+        return self._latest[find][1]
+
+    @cached_property
+    def _held_parameters(self) -> Mask:
+        held = frozenset().union(*(row.uses for row in self.rows))
+        return np.array([symbol.element_hash() in held for symbol in self.p.nonzeros()], dtype=bool)
 
     def _find_affine(self, p: Array) -> Affine:
         count, n = len(self), self.unknowns.numel()
