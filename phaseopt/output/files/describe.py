@@ -127,6 +127,7 @@ def _phase(solution: Solution, index: int, statics: _Statics) -> Tree:
             }
             for name, rows in d.controls.items()
         ],
+        "spheres": [sphere._asdict() for sphere in path.spheres],
         "integrals": {**statics[stage.integrals], "weights": path.weights, "integrand_probes": probed.integrands},
         "constraints": {
             "rows": _rows(d.limits),

@@ -19,6 +19,7 @@ from phaseopt.output.files.archive import Unreadable, damaged
 from phaseopt.output.files.binding import bind
 from phaseopt.output.files.entry import Entry
 from phaseopt.output.files.restore import Order, coefficients_shape, restore, restore_stats
+from phaseopt.pontryagin.spheres import Sphere
 from phaseopt.solution.arc import Arc, plain
 from phaseopt.solution.motion import Motion
 from phaseopt.solution.polynomials import basis
@@ -60,6 +61,9 @@ class DetachedArc(Arc):
     def __init__(self, record: Record, index: int, phase: Entry, path: Path) -> None:
         super().__init__(record, index)
         self._path, self._limits = path, _relations(phase["constraints"])
+        if "spheres" in phase:
+            # A trajectory finds these from the constraints, which are not here.
+            vars(self._trajectory)["spheres"] = [self._sphere(sphere) for sphere in phase["spheres"].items()]
         self._hamiltonian = self._track(phase["hamiltonian"])
         controls = phase["controls"].named()
         self._slopes = {name: self._track(control["switching_function"]) for name, control in controls.items()}
@@ -94,6 +98,12 @@ class DetachedArc(Arc):
             return super().motion(times)
         read: dict[str, Any] = {name: track and self._read(track, times) for name, track in self._motion.items()}
         return Motion(**read, frame=dict(self._frame))
+
+    def _sphere(self, entry: Entry) -> Sphere:
+        controls = entry["controls"].array(None, dtype=int)
+        if not np.isin(controls, range(self._dynamics.nu)).all():
+            raise entry.fault("lists a control that the phase lacks")
+        return Sphere(controls, entry["radius"].number(), entry["solid"].of(bool))
 
     def _track(self, entry: Entry) -> Track:
         values = entry["values"].array(len(self._trajectory.nodes), None)

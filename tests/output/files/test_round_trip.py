@@ -1,6 +1,6 @@
 """What is saved comes back, with or without its problem."""
 
-from dataclasses import fields, replace
+from dataclasses import astuple, fields, replace
 from functools import cache
 from pathlib import Path
 
@@ -19,7 +19,8 @@ FORMAT_1 = Path(__file__).with_name("format_1.zip")
 def readings(solution, fresh):
     """All that must come back bit for bit, under the names of the fresh solution."""
     model = fresh._record.model
-    found = {"head": repr((solution, solution.objective, solution.status, solution.stats, list(solution)))}
+    found = {"head": repr((solution, solution.objective, solution.status, list(solution)))}
+    found["stats"] = astuple(solution.stats)
     found |= {("value", name): solution.value(name) for name in [*model.variables, *model.parameters]}
     found |= {("sensitivity", name): solution.sensitivity(name) for name in model.parameters}
     found |= {("multiplier", name): solution.multiplier(name) for name in model.conditions.named()}
@@ -33,6 +34,8 @@ def readings(solution, fresh):
             own |= {(k, "multiplier", name): arc.multiplier(name, times) for name in d.limits.named()}
         own |= {("slope", name): arc.switching_function(name) for name in d.controls}
         own |= {("switches", name): arc.switches(name) for name in d.controls}
+        if d.kinematics is not None:
+            own |= {("motion", key): value for key, value in vars(arc.motion()).items() if np.ndim(value)}
         found |= {(stage.name, key): value for key, value in own.items()}
     return {key: (type(value), np.shape(value), np.asarray(value).tobytes()) for key, value in found.items()}
 
@@ -203,6 +206,21 @@ def test_a_loaded_guess_resumes_its_own_problem_and_serves_another(path):
     assert REFERENCES["goddard"].error(again.objective) < 1e-6
     po.save(hopped(), path)
     assert po.solve(hop(gravity=0.9), guess=po.load(path)).objective == approx(po.solve(hop(gravity=0.9)).objective)
+
+
+def test_a_candidate_with_a_control_in_a_ball_is_kept(path):
+    problem = po.Problem()
+    phase = problem.phase("turn", start=0, end=1)
+    x, u = phase.state("x", 2, initial=0), phase.control("u", 2)
+    phase.dynamics(x=u)
+    phase.constrain(ca.sumsqr(u) <= 4)
+    problem.maximize(phase.final(x[0]))
+    t = np.linspace(0, 1, 9)
+    samples = {"time": t, "x": np.c_[np.sin(2 * t), 1 - np.cos(2 * t)], "u": 2 * np.c_[np.cos(2 * t), np.sin(2 * t)]}
+    fresh = po.candidate(problem, {"turn": samples})
+    po.save(fresh, path)
+    assert readings(po.load(path), fresh) == readings(fresh, fresh)
+    assert repr(po.verify(po.load(path, problem=problem))) == repr(po.verify(fresh))
 
 
 def test_a_failed_solve_and_odd_names_are_kept(path):
