@@ -18,7 +18,7 @@ from phaseopt.certificate.ends import boundary_slacks
 from phaseopt.certificate.least_squares import LeastSquares
 from phaseopt.certificate.pieces import collocated, counts_for, cut, divided, halved_at
 from phaseopt.model.frozen import Boundary, Stage
-from phaseopt.model.numeric import TINY, Array, Evaluator, Mask, largest
+from phaseopt.model.numeric import TINY, Array, Evaluator, Mask, generic, largest
 from phaseopt.pontryagin.angles import turning_limits
 from phaseopt.pontryagin.structure import chain_of
 from phaseopt.solution.polynomials import basis, gauss, gauss_fit, padded
@@ -29,7 +29,7 @@ from phaseopt.solution.trajectory import Trajectory
 # Gauss points per interval. A state constraint's density has fewer coefficients, or it would ring.
 POINTS, DENSITY_ORDERS = 8, 6
 # The costates' continuity outweighs the other conditions, so that a fault shows under its own name.
-CONTINUITY = 30.0
+CONTINUITY = 300.0
 # Costates can need more intervals than the states do: this many at least, and this many more at most.
 FEWEST, MOST = 24, 2000
 # Intervals are halved, up to this often, until polynomials follow ∂f/∂x this closely.
@@ -38,10 +38,13 @@ HALVINGS, RESOLVED = 4, 1e-6
 SCAN = np.linspace(-1, 1, 201)
 
 
-def with_estimated_multipliers(record: Record, contact: float, keep_costates: bool = False) -> Record:
+def with_estimated_multipliers(
+    record: Record, contact: float, keep_costates: bool = False, offset: float = 0.0
+) -> Record:
     """The record with all its multipliers replaced, or all but its costates.
 
-    An inequality may have a multiplier where its relative slack is at most `contact`.
+    An inequality may have a multiplier where its relative slack is at most `contact`. Multipliers that are
+    not unique are the least, or with an `offset` an arbitrary choice of that relative size.
     """
     sizes = variation_sizes(record)
     trajectories = []
@@ -51,10 +54,10 @@ def with_estimated_multipliers(record: Record, contact: float, keep_costates: bo
         trajectories.append(path if keep_costates else replace(path, costates=typical))
     record = replace(record, trajectories=tuple(trajectories))
     # The equations are weighted as the certificate judges them, which takes a first idea of the multipliers.
-    return _estimated(_estimated(record, contact, keep_costates), contact, keep_costates)
+    return _estimated(_estimated(record, contact, keep_costates, 0.0), contact, keep_costates, offset)
 
 
-def _estimated(record: Record, contact: float, keep_costates: bool) -> Record:
+def _estimated(record: Record, contact: float, keep_costates: bool, offset: float) -> Record:
     model, sizes, cost = record.model, variation_sizes(record), record.cost_yardstick
     conditions = model.conditions
     # The first rows balance the entries of z, and the first unknowns are the conditions' multipliers.
@@ -73,7 +76,9 @@ def _estimated(record: Record, contact: float, keep_costates: bool) -> Record:
         phase.add_conditions(cost, keep_costates)
     # All other equations are met by zero multipliers, so those that hold the cost must not give way.
     weights = np.where(gradient == 0, 1.0, CONTINUITY) * cost / (balance(record).sizes * sizes)
-    found = np.append(system.solve(weights) * cost, 0.0)
+    # An offset in the conditions' multipliers is shared out among the intervals that must follow it.
+    start = offset * generic(len(conditions)) * sum(len(phase.own) for phase in phases)
+    found = np.append(system.solve(weights, start) * cost, 0.0)
     multipliers = np.where(met, found[: len(conditions)] / lengths, 0.0)
     trajectories = tuple(phase.read(found, keep_costates) for phase in phases)
     sensitivities = adjoined_cost(record, multipliers)[2] + sum(map(_parameter_pull, trajectories))
@@ -206,6 +211,7 @@ class _Adjoint:
         multipliers, masses = np.zeros((len(values), orders, len(d.limits))), np.zeros(path.masses.shape)
         densities = (self.densities @ unknowns)[..., 0] / (self.lengths * self.yardsticks.time)
         multipliers[:, :POINTS, self.rows] = gauss_fit(POINTS) @ densities
+        multipliers = _onto_pins(path, multipliers)
         masses[1:-1, self.rows] = found[self.masses] / self.lengths
         return replace(
             path,
@@ -236,6 +242,17 @@ def _active(trajectory: Trajectory, slacks: Array, sizes: Array, contact: float)
     deep = np.pad(along, ((2, 2), (0, 0)), mode="edge")
     inside = np.all([deep[k : k + len(there)] for k in range(6)], axis=0)
     return np.where(d.state_limits, along[:, None], close) & ~needless[:, None], d.state_limits & there & ~inside
+
+
+def _onto_pins(trajectory: Trajectory, multipliers: Array) -> Array:
+    """The densities, with those of a pinned control's bounds given back to the pin, which has no sign to keep."""
+    limits = trajectory.dynamics.limits
+    affine, multipliers = limits.affine(trajectory.p), multipliers.copy()
+    for i in (i for i, row in enumerate(limits.rows) if row.origin == "pin" and affine.column[i] >= 0):
+        bounds = (affine.column == affine.column[i]) & ~limits.equality
+        multipliers[..., i] += multipliers[..., bounds] @ affine.slope[bounds] / affine.slope[i]
+        multipliers[..., bounds] = 0.0
+    return multipliers
 
 
 def _parameter_pull(trajectory: Trajectory) -> Array:

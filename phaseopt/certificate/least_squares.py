@@ -31,8 +31,11 @@ class LeastSquares:
         self.targets.entries(rows, 0, targets)
         return rows
 
-    def solve(self, weights: Array) -> Array:
-        """The best fit, with the signs right if the equations leave room for that. `weights` are the first rows'."""
+    def solve(self, weights: Array, start: Array) -> Array:
+        """The best fit, with the signs right if the equations leave room for that.
+
+        `weights` are those of the first rows. What is not determined stays nearest to `start`, padded with zeros.
+        """
         from scipy import sparse
 
         size = self.unknowns.size
@@ -41,7 +44,7 @@ class LeastSquares:
         b = np.nan_to_num(self.targets.matrix(self.rows.size, 1).toarray()[:, 0], posinf=0, neginf=0)
         scaling = sparse.diags(np.append(weights, np.ones(len(b) - len(weights))))
         a, b = scaling @ a, scaling @ b
-        gentle = _newton(a, b, SUGGESTED * signs, np.zeros(size))
+        gentle = _newton(a, b, SUGGESTED * signs, np.pad(start, (0, size - len(start))))
         if (signs @ gentle >= -(NEGLIGIBLE**1.5) * largest(b)).all():
             return gentle
         firm = _newton(a, b, INSISTED * signs, gentle)

@@ -10,11 +10,12 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from phaseopt.certificate.accessory import Linearization, variation_sizes
+from phaseopt.certificate.accessory import CONTACT, Linearization, variation_sizes
 from phaseopt.certificate.blocks import Blocks, Counter, row_lengths
 from phaseopt.certificate.check import Check
 from phaseopt.certificate.elements import Elements, elements_of
 from phaseopt.certificate.ends import boundary_pulls, boundary_slacks
+from phaseopt.certificate.estimate import with_estimated_multipliers
 from phaseopt.certificate.spectrum import Pencil
 from phaseopt.model.frozen import Boundary
 from phaseopt.model.numeric import Array, Evaluator, Index, Mask, nonzeros
@@ -22,6 +23,8 @@ from phaseopt.solution.record import FLOOR, Record
 
 # The conditions that take at least this share of the largest part in a dependence are named.
 NAMED = 1e-2
+# Multipliers that are not unique are tried at this many times their natural size, in both directions.
+OFFSET = 30.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class SecondVariation:
         found = self._tight.pencil.descent(-self.tol)
         if found is None:
             return undecided("The cost is flat in some direction: the optimum may not be isolated.", self.tol)
-        if self.dependent is not None or any(phase.tight.relaxed for phase in self.phases):
+        if any(phase.tight.relaxed for phase in self.phases) or (self.dependent is not None and self._curable):
             reason = "The second variation is negative, but the constraints are degenerate, so that proves nothing."
             return undecided(reason, self.tol)
         return self._saddle(*found)
@@ -74,6 +77,12 @@ class SecondVariation:
         rows, parts = tight.rows[tight.core], np.abs(combination)
         named = rows[(rows >= 0) & (parts >= NAMED * parts.max())]
         return [self.record.model.conditions.rows[i].text for i in named]
+
+    @property
+    def _curable(self) -> bool:
+        """Whether another choice of multipliers removes the descent. A conserved quantity's has no such effect."""
+        others = (with_estimated_multipliers(self.record, CONTACT * self.tol, offset=k) for k in (OFFSET, -OFFSET))
+        return any(SecondVariation(other, self.tol)._tight.pencil.descent(-self.tol) is None for other in others)
 
     @property
     def _may_reopen(self) -> bool:

@@ -75,7 +75,9 @@ def _advice(
         if pinned
         else "A switch is misplaced or missing, or the control chatters where it should be singular."
     )
+    # Times a hair inside an end are shown as the end.
+    worst, first, last = np.round([point.t[k], first, last], 7 - int(np.log10(trajectory.duration)))
     return (
-        f"To lower the cost, {action} near t = {point.t[k]:.6g}. Its switching function is {slopes[k]:.3g} there, "
+        f"To lower the cost, {action} near t = {worst:.6g}. Its switching function is {slopes[k]:.3g} there, "
         f"and has the wrong sign from t = {first:.6g} to {last:.6g}. {remedy}"
     )

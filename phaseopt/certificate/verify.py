@@ -8,7 +8,7 @@ import numpy as np
 from phaseopt.certificate.accessory import CONTACT
 from phaseopt.certificate.certificate import CONDITIONS, Certificate
 from phaseopt.certificate.check import DEFAULT_TOL, Check
-from phaseopt.certificate.curvature import curvature_checks
+from phaseopt.certificate.curvature import DIFFERENTIATED, curvature_checks
 from phaseopt.certificate.degeneracy import is_abnormal, notes_on
 from phaseopt.certificate.ends import boundary_checks, end_checks
 from phaseopt.certificate.estimate import with_estimated_multipliers
@@ -41,6 +41,8 @@ FEASIBILITY = {"dynamics", "constraints"}
 STATIONARY = FEASIBILITY | {"adjoint", "stationarity", "hamiltonian", "transversality", "corner"}
 # A candidate's residual can be this many times the error of interpolating its samples.
 AMPLIFICATION = 20
+# Where the first-order conditions miss by a little, curvature is judged at this many times the miss, up to a limit.
+MARGIN, COARSEST = 10, 3e-2
 
 
 def verify(solution: Solution, *, tol: float = DEFAULT_TOL) -> Certificate:
@@ -57,7 +59,7 @@ def verify(solution: Solution, *, tol: float = DEFAULT_TOL) -> Certificate:
         if dependent is not None and failed and not failed & FEASIBILITY:
             checks = _with_other_multipliers(record, checks, tol)
         if solution.status == "candidate":
-            checks = [_allowing_for(solution.stats.error, check, tol) for check in checks]
+            checks = [_allowing_for(solution.stats.error, check) for check in checks]
             checks += sample_checks(record, tol)
         checks += boundary_checks(record, tol, integrals=False)
         notes = notes_on(record, dependent, tol)
@@ -67,19 +69,28 @@ def verify(solution: Solution, *, tol: float = DEFAULT_TOL) -> Certificate:
 def _evidence(record: Record, tol: float) -> tuple[list[Check], list[str] | None]:
     """The checks, and the boundary conditions that make the multipliers not unique, if they are not."""
     checks = [check for family in FAMILIES for check in family(record, tol)]
-    unmet = {check.condition for check in checks if check.status != "pass"}
-    dependent, last = None, undecided("It is not measured until the first-order conditions hold.", tol)
-    if unmet & FEASIBILITY:
-        return [*checks, last], None
+    misses = [check for check in checks if check.status != "pass" and check.condition in STATIONARY]
+    # Near a stationary point, curvature well beyond the miss still tells a saddle. Nothing tells a minimum.
+    coarse = MARGIN * float(np.max([check.residual for check in misses])) if misses else tol
+    feasible = not any(check.condition in FEASIBILITY for check in misses)
+    dependent, found = None, [undecided("It is not measured until the first-order conditions hold.", tol)]
     try:
-        variation = SecondVariation(record, tol)
-        dependent = variation.dependent
-        if not unmet & STATIONARY:
-            checks += [check for phase in variation.phases for check in curvature_checks(phase, tol)]
-            last = undecided("The multipliers are abnormal.", tol) if is_abnormal(record, tol) else variation.check()
+        if feasible:
+            variation = SecondVariation(record, tol)
+            dependent = variation.dependent
+        if not misses:
+            found = _curvature(variation)
+        elif coarse <= COARSEST:
+            found = [check for check in _curvature(SecondVariation(record, coarse)) if check.status == "fail"] or found
     except (FloatingPointError, np.linalg.LinAlgError):
-        last = undecided("The model has no second derivative somewhere along the solution.", tol)
-    return [*checks, last], dependent
+        found = [undecided("The model has no second derivative somewhere along the solution.", tol)]
+    return checks + found, dependent
+
+
+def _curvature(variation: SecondVariation) -> list[Check]:
+    tol = variation.tol
+    last = undecided("The multipliers are abnormal.", tol) if is_abnormal(variation.record, tol) else variation.check()
+    return [*(check for phase in variation.phases for check in curvature_checks(phase, tol)), last]
 
 
 def _with_other_multipliers(record: Record, checks: list[Check], tol: float) -> list[Check]:
@@ -98,9 +109,10 @@ def _with_other_multipliers(record: Record, checks: list[Check], tol: float) -> 
     ]
 
 
-def _allowing_for(error: float, check: Check, tol: float) -> Check:
+def _allowing_for(error: float, check: Check) -> Check:
     """The check, made inconclusive if interpolation could explain its failure."""
-    explained = error > UNRESOLVED or check.residual <= AMPLIFICATION * error * check.tolerance / tol
+    allowance = DIFFERENTIATED if check.condition == "kelley" else 1
+    explained = error > UNRESOLVED or check.residual <= AMPLIFICATION * error * allowance
     if check.status != "fail" or not explained:
         return check
     advice = (
