@@ -11,7 +11,7 @@ from phaseopt.space.encounters import Encounter, Relations, read_size, size_rela
 from phaseopt.space.flight import LEAST_MASS
 from phaseopt.space.leg import Entry, Leg, Point
 from phaseopt.space.state import State
-from phaseopt.space.values import Estimates, is_free, spatial
+from phaseopt.space.values import Array, Estimates, is_free, spatial
 
 # A free swingby is guessed to turn by no more than this, in radians, however much more it could.
 GUESSED_TURN = 0.5
@@ -31,11 +31,12 @@ def offset(before: Leg, after: Leg, t: ca.SX) -> tuple[ca.SX, ca.SX]:
     return state.position, state.velocity
 
 
-def jumps(before: Leg, after: Leg, coast: Any = None) -> dict[str, Any]:
-    """The same time, place, velocity and mass in the symbols of `after`, or those a Kepler `coast` later."""
+def jumps(before: Leg, after: Leg, coast: Any = None, change: Any = None) -> dict[str, Any]:
+    """Time, place, velocity and mass in the symbols of `after`, past any Kepler `coast` or `change` of velocity."""
     old, t = before.symbols, before.symbols["t"] + (0 if coast is None else coast)
     if (
         coast is None
+        and change is None
         and before.system is after.system
         and ca.is_equal(before.mu, after.mu)
         and _same_center(before, after)
@@ -44,6 +45,7 @@ def jumps(before: Leg, after: Leg, coast: Any = None) -> dict[str, Any]:
     else:
         r, v = before.vectors if coast is None else _vectors(before.state.after(coast))
         dr, dv = offset(before, after, t)
+        dv = dv if change is None else dv + change
         values = after.coordinates(r + dr, v + dv, after.phase.initial, text(before, after))
     return {after.key(name): value for name, value in {**values, "t": t, "m": old["m"]}.items()}
 
@@ -68,6 +70,18 @@ def entry(before: Leg, after: Leg, coast: Any = None, mass: Any = None) -> Entry
         return Point(t, r + dr.full().ravel(), v + dv.full().ravel(), mass(values, last.m) if mass else last.m)
 
     return Entry(before, place, smooth=_same_center(before, after), gap=0.0 if coast is None else coast)
+
+
+def kicked(before: Leg, after: Leg, change: Array, ratio: ca.SX) -> Entry:
+    """The guess for an impulse: a `change` of velocity in the axes of `before`, which leaves this share of the mass."""
+    system, joined = before.system, entry(before, after)
+
+    def place(values: Estimates, last: Point, sense: float) -> Point:
+        axes = system.axes(system.from_cartesian(ca.SX(last.r), ca.SX(last.v), before.mu))
+        moved = last._replace(v=last.v + values(axes @ ca.SX(change)), m=last.m * values.of(ratio, 1.0))
+        return joined.place(values, moved, sense)
+
+    return Entry(before, place)
 
 
 def _same_center(before: Leg, after: Leg) -> bool:

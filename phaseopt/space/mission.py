@@ -1,6 +1,5 @@
 """A problem whose phases are burns and coasts."""
 
-import numbers
 from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import pairwise
@@ -15,10 +14,11 @@ from phaseopt.space.bodies import Body
 from phaseopt.space.encounters import Encounter, Relations, read_size, within_span
 from phaseopt.space.forces import Engine, Forces
 from phaseopt.space.guess import Guesses
+from phaseopt.space.kick import Impulse, impulse
 from phaseopt.space.leg import Design, Entry, Leg, Point, build_leg, read_system, read_throttle
 from phaseopt.space.orbit import Orbit
 from phaseopt.space.state import State
-from phaseopt.space.values import Estimates, expect, positive
+from phaseopt.space.values import Estimates, expect, numeric, positive, whole
 
 Named = Mapping[str, Any] | None
 
@@ -154,7 +154,7 @@ class Mission(Problem):
         `excess_speed=free()` makes it a flyby. `revolutions` is the number of whole turns that the guess makes
         since the departure or the last swingby; by default it suits the flight time.
         """
-        leg, turns = self._leg(phase, "arrive"), _read_revolutions(revolutions)
+        leg, turns = self._leg(phase, "arrive"), whole(revolutions, "revolutions")
         encounter = Encounter(leg, phase.final, target, excess_speed, f"phase {phase.name!r}: the arrival")
         self._constrain_all(leg, "arrival", encounter.relations())
         leg.goal, leg.revolutions = encounter, turns
@@ -184,6 +184,23 @@ class Mission(Problem):
         self._link(first, second, corners.jumps(first, second, fixed), corners.entry(first, second, fixed))
         return fixed
 
+    def impulse(self, before: Phase, after: Phase, *, guess: Any, exhaust_velocity: Any = None) -> Impulse:
+        """Join two phases by a sudden change of velocity, which is returned.
+
+        It and its `guess` are in the axes that the thrust direction has on `before`. With an `exhaust_velocity`
+        the mass falls by the rocket equation. For an impulse at an end of the flight, add a coast of no duration.
+        """
+        first, second = self._pair(before, after, "impulse")
+        where = f"{corners.text(first, second)}: the impulse's"
+        guess = numeric(guess, f"{where} guess", (first.system.size,))
+        speed = None if exhaust_velocity is None else positive(exhaust_velocity, f"{where} exhaust_velocity")
+        corners.jumps(first, second)
+        kick = impulse(self, f"{after.name}: impulse", guess=guess)
+        ratio = ca.SX(1) if speed is None else ca.exp(-kick.delta_v / speed)
+        jumps = corners.jumps(first, second, change=first.system.axes(first.x) @ kick.vector)
+        self._link(first, second, jumps | {"m": ratio * before["m"]}, corners.kicked(first, second, guess, ratio))
+        return kick
+
     def cross_sphere(self, before: Phase, after: Phase, *, radius: Any) -> None:
         """Join phases about two centres, one circling the other, at this distance from the one that circles."""
         first, second = self._pair(before, after, "cross_sphere")
@@ -206,7 +223,7 @@ class Mission(Problem):
         The `periapsis` is a distance from the body's centre, or `free(...)`. By default it is free above the
         body's radius. The guess passes `behind` the body, which gains energy, or else ahead of it.
         """
-        (first, second), turns = self._pair(before, after, "swingby"), _read_revolutions(revolutions)
+        (first, second), turns = self._pair(before, after, "swingby"), whole(revolutions, "revolutions")
         expect(body, (Body,), "swingby: the body")
         periapsis = free(lower=body.radius) if periapsis is None else periapsis
         swingby = corners.Swingby(first, second, body, periapsis)
@@ -297,9 +314,3 @@ class Mission(Problem):
 def _read_forces(forces: Any, where: str) -> Forces:
     expect(forces, (Body, Forces), f"{where}: forces")
     return Forces(forces) if isinstance(forces, Body) else forces
-
-
-def _read_revolutions(value: Any) -> int | None:
-    if value is not None and (isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 0):
-        raise ModelError(f"revolutions must be a whole number, zero or more, not {value!r}.")
-    return None if value is None else int(value)

@@ -1,6 +1,7 @@
 """Arguments that may be numbers or expressions, read into CasADi columns and back."""
 
 import difflib
+import numbers
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -11,6 +12,9 @@ from numpy.typing import NDArray
 from phaseopt import ModelError, free
 
 Array: TypeAlias = NDArray[Any]
+
+# Two directions within this angle are one line, and rounding would choose the plane through them.
+STRAIGHT = 1e-9
 
 
 def is_free(value: Any) -> bool:
@@ -48,6 +52,45 @@ def positive(value: Any, where: str, *, or_zero: bool = False) -> ca.SX:
     if found.is_constant() and (float(found) < 0 or (float(found) == 0 and not or_zero)):
         raise ModelError(f"{where} must be {'zero or more' if or_zero else 'positive'}, not {float(found):g}.")
     return found
+
+
+def numeric(value: Any, where: str, sizes: tuple[int, ...] = (2, 3)) -> Array:
+    """A vector of finite numbers, with no symbols."""
+    if isinstance(value, np.ndarray) and value.ndim > 1 and max(value.shape) == value.size:
+        value = value.ravel()
+    try:
+        found = vector(value, where, sizes)
+    except ModelError as error:
+        raise ModelError(str(error).replace(" or expressions", "").replace(" or a scalar expression", "")) from None
+    if not found.is_constant():
+        raise ModelError(f"{where} must be given in numbers, not as the expression {value}.")
+    return np.asarray(ca.DM(found).full().ravel())
+
+
+def amount(value: Any, where: str, *, or_zero: bool = False) -> float:
+    """One number above zero."""
+    return float(positive(numeric(value, where, (1,)), where, or_zero=or_zero))
+
+
+def whole(value: Any, where: str) -> int | None:
+    """A count, or None."""
+    if value is not None and (isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 0):
+        raise ModelError(f"{where} must be a whole number, zero or more, not {value!r}.")
+    return None if value is None else int(value)
+
+
+def length(vectors: Array) -> Array:
+    """The length of each vector, along the last axis."""
+    return np.asarray(np.linalg.norm(vectors, axis=-1))
+
+
+def orbit_axes(r: Array, v: Array) -> Array:
+    """Rows that point along r, ahead of it and along r × v. On a straight line, any plane serves."""
+    out = r / length(r)
+    poles = [np.cross(out, other / (length(other) or 1)) for other in (v, *np.eye(3)[[1, 0]] * [[1], [-1]])]
+    pole = next(pole for pole in poles if length(pole) > STRAIGHT)
+    ahead = np.cross(pole, out) / length(np.cross(pole, out))
+    return np.array([out, ahead, np.cross(out, ahead)])
 
 
 def plain(value: ca.SX) -> Any:

@@ -1,0 +1,119 @@
+"""Lawden's primer as a method: from each start, add impulses where |p| exceeds 1 until it nowhere does."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from itertools import islice
+
+import numpy as np
+
+from phaseopt.space.impulses import conic, starts
+from phaseopt.space.impulses.course import Course, Task
+from phaseopt.space.impulses.primer import Primer
+from phaseopt.space.impulses.program import optimized
+from phaseopt.space.values import length
+
+# Six impulses are enough for any linear problem. Others have been seen to take a few more on their way.
+MOST_IMPULSES = 10
+# Starts from the Lambert families, and from arcs with coasts. A start is passed over if it costs this many times
+# the best so far, once two of its kind have been tried.
+DIRECT, COASTING, HOPELESS = 4, 6, 4.0
+# Only so many of the cheapest arcs are looked at for those that keep within the bounds.
+MOST_SCREENED = 60
+# An excess of |p| below this would save about its square, which is rounding error.
+EXCESS = 1e-6
+# Costs this close, relatively, are the same optimum.
+SAME = 1e-10
+# A new impulse starts at this share of the total.
+FIRST_SIZE = 3e-3
+MOST_ROUNDS, MOST_PEAKS = 12, 2
+
+
+class Search:
+    """Collects in `found` the feasible courses that have at most `most` impulses and are `wanted`."""
+
+    def __init__(self, task: Task, most: int | None, wanted: Callable[[Course], bool] = lambda course: True) -> None:
+        self.task, self.most, self._wanted = task, MOST_IMPULSES if most is None else min(most, MOST_IMPULSES), wanted
+        self.found: list[Course] = []
+        self.primer = cache(Primer)
+        self._seen: list[float] = []
+
+    def run(self, extra: Iterable[Course] = ()) -> list[Course]:
+        """The courses found from the usual starts and some `extra` ones, the best first."""
+        task = self.task
+        for course in starts.singles(task):
+            if self._keep(course) and not len(course.times):
+                return self.found
+        for course in list(self.found) if self.most > 1 else []:
+            self._descend(course)
+        if self.most > 1 and task.duration is not None:
+            self._try(starts.direct(task), DIRECT)
+            self._try(starts.coasting(task), COASTING)
+        elif self.most > 1 and task.goal is not None:
+            self._try(starts.between_orbits(task), DIRECT)
+        for course in extra:
+            if 1 < len(course.times) <= self.most:
+                self._improve(course)
+        # Of equal costs, the one with the fewest impulses is the best.
+        return sorted(self.found, key=lambda course: course.cost * (1 + 10 * SAME * len(course.times)))
+
+    def _try(self, courses: Iterator[Course], count: int) -> None:
+        screened = (course for course in islice(courses, MOST_SCREENED) if self._wanted(course))
+        for k, course in enumerate(screened):
+            best = min((other.cost for other in self.found), default=np.inf)
+            if k >= count and (not self.task.bounded or course.cost >= best or len(self.found) and not course.feasible):
+                if not self.task.bounded or course.cost >= best:
+                    break
+            elif k < 2 or course.cost < HOPELESS * best:
+                self._improve(course)
+
+    def _improve(self, course: Course) -> None:
+        self._keep(course)
+        if self.task.bounded and not course.feasible and len(course.times) < self.most:
+            course = _lifted(course)
+        better = optimized(course)
+        if better is not None and self._keep(better):
+            self._descend(better)
+        elif course.feasible:
+            self._descend(course)
+
+    def _keep(self, course: Course) -> bool:
+        kept = len(course.times) <= self.most and course.feasible and self._wanted(course)
+        if kept:
+            self.found.append(course)
+        return kept
+
+    def _descend(self, course: Course) -> None:
+        for _ in range(MOST_ROUNDS):
+            if any(abs(course.cost - cost) <= SAME * cost for cost in self._seen):
+                return
+            self._seen.append(course.cost)
+            for trial in self._trials(course):
+                better = optimized(trial)
+                if better is not None and better.cost < course.cost * (1 - SAME / 100) and self._keep(better):
+                    course = better
+                    break
+            else:
+                return
+
+    def _trials(self, course: Course) -> Iterator[Course]:
+        """The course with a small impulse along the primer at one peak, at another, and then at both."""
+        times, primers = self.primer(course).peaks
+        chosen: list[int] = []
+        for k in np.flatnonzero(length(primers) > 1 + EXCESS):
+            others = np.append(course.times, times[chosen])
+            if len(chosen) < MOST_PEAKS and np.abs(others - times[k]).min() > EXCESS:
+                chosen.append(int(k))
+        kicks = FIRST_SIZE * course.sizes.mean() * primers / np.maximum(length(primers), 1)[:, None]
+        for group in [[k] for k in chosen] + [chosen] * (len(chosen) > 1):
+            # One too many may be tried, since another impulse may vanish in its favour.
+            if len(course.times) + len(group) <= self.most + 1:
+                yield course.adding(times[group], kicks[group])
+
+
+def _lifted(course: Course) -> Course:
+    """The course with a small impulse where it is farthest out of bounds, to steer round by."""
+    time = course.extremes[0][[np.argmax(course.trespasses)]]
+    x = course.at(time)[0]
+    if np.abs(course.times - time).min() < EXCESS * conic.pace(x):
+        return course
+    return course.adding(time, -FIRST_SIZE * course.cost * x[None, :3] / length(x[:3]))
