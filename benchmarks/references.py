@@ -163,6 +163,14 @@ REFERENCES = {
         "Independent collocation and shooting, which agree to these digits. Mason (1967), table 3.3, has 56.785, "
         "which is more than can be attained.",
     ),
+    "jezewski": Reference(
+        0.7717621,
+        "Independent collocation and shooting, which agree to these digits. Jezewski (1967) prints no mass.",
+    ),
+    "hohmann": Reference(
+        math.sqrt(4 / 3) - 1 + (1 - math.sqrt(2 / 3)) / math.sqrt(2),
+        "Closed form for the half ellipse from radius 1 to 2. Lawden (1963), section 6.5.",
+    ),
     "lunar_landing": Reference(
         0.9615568442561679,
         "Closed forms of a free fall and a full burn, with the burn time solved from h = v = 0. "

@@ -14,6 +14,7 @@ from phaseopt.model.numeric import Array, Index, Mask, stack
 from phaseopt.model.phase import Phase
 from phaseopt.model.problem import Problem
 from phaseopt.model.relations import Relations, Row
+from phaseopt.model.seeds import Seeds
 from phaseopt.model.symbols import Owner
 from phaseopt.model.values import numbers_of
 
@@ -88,6 +89,7 @@ def structure_of(problem: Problem) -> Model:
         phase_of=tuple(owner.phase for owner in owners),
         hints=(*problem._ends.hints, *(hint for phase in phases for hint in phase._ends.hints)),
         symbols=problem._symbols,
+        seeds=Seeds(problem._seeds),
     )
 
 

@@ -16,6 +16,7 @@ from phaseopt.model.ends import Hint
 from phaseopt.model.kinematics import Kinematics
 from phaseopt.model.numeric import Array, Evaluator, Index, Mask, stack
 from phaseopt.model.relations import Box, Relations, box_of
+from phaseopt.model.seeds import Seeds
 from phaseopt.model.symbols import Symbols
 from phaseopt.model.values import Profile
 
@@ -168,6 +169,7 @@ class Model:
     phase_of: tuple[str | None, ...]
     hints: tuple[Hint, ...]
     symbols: Symbols
+    seeds: Seeds | None = None
 
     @property
     def conditions(self) -> Relations:

@@ -151,6 +151,10 @@ class Problem:
         """Seek the greatest value of an expression of ends, integrals, variables and parameters."""
         self._set_objective(-1.0, expression)
 
+    def _seeds(self, parameters: dict[str, Array]) -> Iterator[Any]:
+        """Candidates with costates, for a solve with no guess to start from. Only ready-made problems have any."""
+        return iter(())
+
     def _set_objective(self, sense: float, expression: Any) -> None:
         if self._objective is not None:
             raise ModelError("The problem already has an objective. Add the terms up in one call.")

@@ -18,6 +18,7 @@ from phaseopt.solver.first import FirstSolves
 from phaseopt.solver.guess import Guess
 from phaseopt.solver.loop import Loop
 from phaseopt.solver.plan import node_count
+from phaseopt.solver.seeded import seeded
 from phaseopt.solver.session import Attempt, Session
 
 # A result with a larger error that refinement could not mend may be an artefact: another start is tried.
@@ -31,7 +32,8 @@ NEARLY = 1e-3
 def search(session: Session, earlier: Solution | None, resume_only: bool) -> tuple[Attempt, str]:
     """The best attempt, and why it is no better."""
     firsts, loops = FirstSolves(session, None if earlier is None else earlier._record), []
-    for first in chain(_resumed(session, earlier), () if resume_only else firsts):
+    warm = seeded(session) if earlier is None else _resumed(session, earlier)
+    for first in chain(warm, () if resume_only else firsts):
         if not session.settings.refine:
             return first, "refine=False keeps the mesh"
         loop = Loop(session, first)

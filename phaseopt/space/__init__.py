@@ -5,13 +5,14 @@ from phaseopt.space.dates import DAY
 from phaseopt.space.ephemeris import Ephemeris
 from phaseopt.space.forces import Drag, Engine, Forces
 from phaseopt.space.impulses.given import fly_impulses
+from phaseopt.space.impulses.lambert import lambert
 from phaseopt.space.impulses.optimize import optimize_escape, optimize_impulses, optimize_transfer
 from phaseopt.space.impulses.transfer import Transfer
 from phaseopt.space.kick import Impulse, impulse
-from phaseopt.space.impulses.lambert import lambert
 from phaseopt.space.mission import Mission
 from phaseopt.space.orbit import Orbit
 from phaseopt.space.primer import continue_motion
+from phaseopt.space.rendezvous import rendezvous
 from phaseopt.space.sources import AU
 from phaseopt.space.state import State
 
@@ -35,4 +36,5 @@ __all__ = [
     "optimize_escape",
     "optimize_impulses",
     "optimize_transfer",
+    "rendezvous",
 ]

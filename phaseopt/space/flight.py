@@ -11,7 +11,7 @@ from phaseopt import ModelError, ramp
 from phaseopt.space.coordinates import SYSTEMS
 from phaseopt.space.forces import perturbation
 from phaseopt.space.leg import Leg, Point
-from phaseopt.space.values import Array, Estimates
+from phaseopt.space.values import Array, Estimates, orbit_axes
 
 # A guess stops burning at this fraction of its first mass, and stops falling at this fraction of its first radius.
 LEAST_MASS, LEAST_RADIUS = 0.1, 1e-4
@@ -157,10 +157,10 @@ def spiral(tracks: list[Track], r: Array, v: Array, mu: float, phased: bool, tur
     If `phased`, the spiral ends at r itself, after `turns` whole revolutions or the nearest number to its own.
     """
     to_elements, to_vectors = _equinoctial()
-    # The elements are singular for retrograde motion in the xy plane, which a mirror makes direct.
-    mirror = np.array([1, -1 if np.cross(tracks[0].r[0], tracks[0].v[0])[2] < 0 else 1, 1])
+    # In the first orbit's own axes the elements are regular, and the user's axes cannot change the path.
+    axes = orbit_axes(tracks[0].r[0], tracks[0].v[0])
     first, last = (
-        to_elements(a * mirror, b * mirror, mu).full().ravel() for a, b in ((tracks[0].r[0], tracks[0].v[0]), (r, v))
+        to_elements(axes @ a, axes @ b, mu).full().ravel() for a, b in ((tracks[0].r[0], tracks[0].v[0]), (r, v))
     )
     if not all(np.hypot(*x[1:3]) < MOST_ECCENTRIC and np.hypot(*x[3:5]) < 10 for x in (first, last)):
         return None
@@ -190,7 +190,7 @@ def spiral(tracks: list[Track], r: Array, v: Array, mu: float, phased: bool, tur
         count = FEWEST_SAMPLES + int(SAMPLES_PER_TURN * stretch * np.ptp(longitude(track.t[[0, -1]])) / (2 * np.pi))
         t = np.linspace(track.t[0], track.t[-1], count)
         x = np.column_stack([slow(t), first[5] + stretch * (longitude(t) - first[5])])
-        position, velocity, heading = (part.full().T * mirror for part in to_vectors(x.T, mu, (last - first)[:5]))
+        position, velocity, heading = (part.full().T @ axes for part in to_vectors(x.T, mu, (last - first)[:5]))
         heading = np.where(heading.any(axis=1, keepdims=True), heading, velocity)
         shaped.append(Track(t, position, velocity, np.interp(t, track.t, track.m), heading))
     return shaped

@@ -11,6 +11,8 @@ from phaseopt.space.values import Array, length
 
 # A course that misses by less than this, relatively, arrives. Rounding grows over many revolutions.
 ARRIVED = 1e-8
+# An eccentricity below this is the rounding of a circle.
+CIRCLE = 1e-12
 # A radius this near a bound, relatively, is on it.
 ON_BOUND = 1e-6
 # The last arc of an escape is followed for this many of its first scales of time. The speed only falls after that.
@@ -41,6 +43,12 @@ class Task:
     def planar(self) -> bool:
         """Whether both ends lie in the xy plane."""
         return self.goal is None or not self.goal[[2, 5]].any()
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether the time is free between circles in one plane, so that every place to leave from is alike."""
+        ends = [x for x in (self.start, self.goal) if x is not None]
+        return self.duration is None and self.planar and all(length(conic.elements(x)[1]) < CIRCLE for x in ends)
 
     def miss(self, x: Array) -> float:
         """How far a last state is from the goal, relatively."""

@@ -42,7 +42,7 @@ def lambert(
     if length(np.cross(ends[0], pole)) <= STRAIGHT * unit * length(pole):
         raise ModelError("lambert: pole is zero or along r0, so it does not say which way to go round.")
     speed, branches = np.sqrt(mu / unit), np.array([False, True] if turns else [False])
-    leaving, arriving = velocities(*ends / unit, duration * speed / unit, pole, turns, branches)
+    leaving, arriving = velocities(ends[0] / unit, ends[1] / unit, duration * speed / unit, pole, turns, branches)
     arcs = [
         (State(first, speed * v0[:size], mu=mu), State(ends[1, :size], speed * v1[:size], mu=mu))
         for v0, v1 in zip(leaving, arriving, strict=True)

@@ -153,7 +153,10 @@ def _time_free(task: Task, units: Units, most: int | None, where: str) -> Transf
             detours += starts.detours(fenced, task.highest, near)
         courses = _some(search.run(detours), search, where)
         limit = _limit(task) if search.most > 2 else np.inf
-        best, needs = courses[0], runs_to(courses[0]) or ["max_radius"] * bool(limit < courses[0].cost * (1 - NO_SAVING))
+        best, needs = (
+            courses[0],
+            runs_to(courses[0]) or ["max_radius"] * bool(limit < courses[0].cost * (1 - NO_SAVING)),
+        )
         if not needs:
             return Transfer(search.primer(best), units)
         text = _no_optimum(needs, limit * units.speed)

@@ -63,7 +63,7 @@ def optimized(course: Course) -> Course | None:
 
 def _pruned(course: Course) -> Course:
     """The course with no impulses of no size, one for those that have met, and those at an end exactly there."""
-    times, kicks, duration = [], [], course.task.duration
+    times, kicks, duration = list[float](), list[Array](), course.task.duration
     paces = np.minimum(conic.pace(course.at(course.times)), duration or np.inf)
     for t, kick, size, pace in zip(course.times, course.kicks, course.sizes, paces, strict=True):
         if duration is not None:
@@ -82,16 +82,16 @@ def _run(course: Course) -> tuple[Course, bool]:
     """One run of IPOPT, and whether no gap was held back by its reach."""
     task, count, scale = course.task, len(course.times), course.cost
     gaps, unit, reach = _gaps(course)
-    least = np.maximum(gaps - reach, 0)
+    least, most = np.maximum(gaps - reach, 0), gaps + reach
     if task.duration is None:
-        least[0] = gaps[0] - reach[0]
+        least[0], most[0] = (gaps[0], gaps[0]) if task.symmetric else (gaps[0] - reach[0], most[0])
     sideways = np.tile([2.0, 2.0, 0.0 if task.planar else 2.0], count)
     solver = _solver(count, task.duration is not None, task.goal is None, task.bounded)
     lower, upper = _row_bounds(task, count)
     result = solver(
         x0=np.concatenate([gaps / unit, course.sizes / scale, (course.kicks / course.sizes[:, None]).ravel()]),
         lbx=np.concatenate([least / unit, np.zeros(count), -sideways]),
-        ubx=np.concatenate([(gaps + reach) / unit, np.full(count, LARGEST), sideways]),
+        ubx=np.concatenate([most / unit, np.full(count, LARGEST), sideways]),
         lbg=lower,
         ubg=upper,
         p=np.concatenate([task.start, _goal(task), [scale, unit, task.duration or 0.0]]),
@@ -100,7 +100,7 @@ def _run(course: Course) -> tuple[Course, bool]:
     found, kicks = found * unit, scale * sizes[:, None] * headings.reshape(-1, 3)
     settled = bool((np.abs(found - gaps) < 0.99 * reach).all())
     if task.duration is None:
-        return Course(task, _times(task, found, kicks), kicks), settled
+        return _by_angles(task, found, kicks), settled
     return Course(task, np.minimum(np.cumsum(found[:-1]), task.duration), kicks), settled
 
 
@@ -115,13 +115,16 @@ def _gaps(course: Course) -> tuple[Array, float, Array]:
     return gaps, min(duration, float(paces.max())), REACH * np.maximum(np.append(paces, 0), np.append(0, paces))
 
 
-def _times(task: Task, angles: Array, kicks: Array) -> Array:
-    """The times of impulses that are these angles apart. The first is within a turn of the start."""
+def _by_angles(task: Task, angles: Array, kicks: Array) -> Course:
+    """The course whose impulses are these angles apart, and which leaves as early as it can."""
     x, gaps = task.start, []
+    if task.symmetric:
+        cos, sin = np.cos(angles[0]), np.sin(angles[0])
+        angles[0], kicks = 0.0, kicks @ np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
     for angle, kick in zip([(angles[0] + ARRIVED) % (2 * np.pi) - ARRIVED, *angles[1:]], kicks, strict=True):
         gaps.append(conic.time_to_sweep(x, max(angle, 0.0)))
         x = conic.coast(x, gaps[-1]) + np.append(np.zeros(3), kick)
-    return np.cumsum(gaps)
+    return Course(task, np.cumsum(gaps), kicks)
 
 
 def _goal(task: Task) -> Array:

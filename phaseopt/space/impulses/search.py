@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 
@@ -23,8 +23,8 @@ MOST_SCREENED = 60
 EXCESS = 1e-6
 # Costs this close, relatively, are the same optimum.
 SAME = 1e-10
-# A new impulse starts at this share of the total.
-FIRST_SIZE = 3e-3
+# A new impulse starts at this share of the mean. A small one may lose its direction and vanish, so a larger follows.
+FIRST_SIZES = (3e-3, 0.1)
 MOST_ROUNDS, MOST_PEAKS = 12, 2
 
 
@@ -53,18 +53,18 @@ class Search:
         for course in extra:
             if 1 < len(course.times) <= self.most:
                 self._improve(course)
-        # Of equal costs, the one with the fewest impulses is the best.
-        return sorted(self.found, key=lambda course: course.cost * (1 + 10 * SAME * len(course.times)))
+        # Of equal costs, the best has the fewest impulses, and then was found first.
+        tied = min((course.cost for course in self.found), default=0.0) * (1 + 10 * SAME)
+        return sorted(self.found, key=lambda course: (max(course.cost, tied), len(course.times)))
 
     def _try(self, courses: Iterator[Course], count: int) -> None:
+        """Improve the first few courses, and as many again of the later ones that are within the bounds."""
         screened = (course for course in islice(courses, MOST_SCREENED) if self._wanted(course))
-        for k, course in enumerate(screened):
-            best = min((other.cost for other in self.found), default=np.inf)
-            if k >= count and (not self.task.bounded or course.cost >= best or len(self.found) and not course.feasible):
-                if not self.task.bounded or course.cost >= best:
-                    break
-            elif k < 2 or course.cost < HOPELESS * best:
-                self._improve(course)
+        within = (course for course in screened if self.task.bounded and course.feasible)
+        for part in (screened, within):
+            for k, course in enumerate(islice(part, count)):
+                if k < 2 or course.cost < HOPELESS * min((other.cost for other in self.found), default=np.inf):
+                    self._improve(course)
 
     def _improve(self, course: Course) -> None:
         self._keep(course)
@@ -103,11 +103,11 @@ class Search:
             others = np.append(course.times, times[chosen])
             if len(chosen) < MOST_PEAKS and np.abs(others - times[k]).min() > EXCESS:
                 chosen.append(int(k))
-        kicks = FIRST_SIZE * course.sizes.mean() * primers / np.maximum(length(primers), 1)[:, None]
-        for group in [[k] for k in chosen] + [chosen] * (len(chosen) > 1):
+        kicks = course.sizes.mean() * primers / np.maximum(length(primers), 1)[:, None]
+        for size, group in product(FIRST_SIZES, [[k] for k in chosen] + [chosen] * (len(chosen) > 1)):
             # One too many may be tried, since another impulse may vanish in its favour.
             if len(course.times) + len(group) <= self.most + 1:
-                yield course.adding(times[group], kicks[group])
+                yield course.adding(times[group], size * kicks[group])
 
 
 def _lifted(course: Course) -> Course:
@@ -116,4 +116,4 @@ def _lifted(course: Course) -> Course:
     x = course.at(time)[0]
     if np.abs(course.times - time).min() < EXCESS * conic.pace(x):
         return course
-    return course.adding(time, -FIRST_SIZE * course.cost * x[None, :3] / length(x[:3]))
+    return course.adding(time, -FIRST_SIZES[0] * course.cost * x[None, :3] / length(x[:3]))

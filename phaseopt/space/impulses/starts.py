@@ -18,6 +18,8 @@ SPREAD = 2
 PLACES, LAPSES = 16, (0.15, 0.3, 0.5, 0.75, 1.0, 1.3, 1.7)
 # Two starts are in one valley if their impulses are within this many radians of each other.
 APART = 1.3
+# Costs that agree to this many digits keep their order, so that rounding does not choose among mirror images.
+TIED = 9
 POLE = np.array([0.0, 0.0, 1.0])
 
 
@@ -104,7 +106,7 @@ def _arcs(leaving: Array, arriving: Array, lapses: Array, turns: Array) -> Itera
     kicks = np.stack([first - x[..., 3:], y[..., 3:] - last], axis=-2)
     costs, sizes = length(kicks).sum(-1), length(kicks).min(-1)
     costs = np.where(sizes > 0, costs, np.nan)
-    for flat in np.argsort(costs, axis=None, kind="stable")[: np.isfinite(costs).sum()]:
+    for flat in np.argsort(np.log(costs).round(TIED), axis=None, kind="stable")[: np.isfinite(costs).sum()]:
         index = np.unravel_index(flat, costs.shape)
         yield int(index[0]), int(flat % costs[0].size), kicks[index]
 
