@@ -19,7 +19,7 @@ from phaseopt.solution.residuals import balance
 def end_checks(record: Record, tol: float) -> Iterator[Check]:
     """`transversality` and `corner` by phase, and `complementarity` at the boundary."""
     model, found = record.model, balance(record)
-    conditions, times = model.conditions, _times(record)
+    conditions, times = model.conditions, times_of(record)
     corner, relative = _corners(model), found.residuals / found.sizes
     entries: dict[tuple[str, str | None], list[int]] = {}
     for j, phase in enumerate(model.phase_of):
@@ -69,7 +69,7 @@ def _at_row(record: Record, condition: str, residuals: Array, rows: Mask, tol: f
     if rows.any():
         i = _worst(residuals, np.flatnonzero(rows))
         j = next((j for j in conditions.uses[i][::-1] if model.phase_of[j] is not None), None)
-        phase, time = (None, None) if j is None else (model.phase_of[j], _times(record)[j])
+        phase, time = (None, None) if j is None else (model.phase_of[j], times_of(record)[j])
         yield judge(condition, residuals[[i]], time, phase, tol, lambda _: advice.format(conditions.rows[i].text))
 
 
@@ -90,7 +90,7 @@ def _corners(model: Model) -> Mask:
     return corner
 
 
-def _times(record: Record) -> list[float | None]:
+def times_of(record: Record) -> list[float | None]:
     """The time at which each entry of z sits, if it has one."""
     times: list[float | None] = [None] * len(record.z)
     for stage, trajectory, _ in record.phases:

@@ -77,8 +77,8 @@ def _estimated(record: Record, contact: float, keep_costates: bool, offset: floa
     # All other equations are met by zero multipliers, so those that hold the cost must not give way.
     weights = np.where(gradient == 0, 1.0, CONTINUITY) * cost / (balance(record).sizes * sizes)
     # An offset in the conditions' multipliers is shared out among the intervals that must follow it.
-    start = offset * generic(len(conditions)) * sum(len(phase.own) for phase in phases)
-    found = np.append(system.solve(weights, start) * cost, 0.0)
+    reach = offset * max(record.scales.cost / cost, 1.0) * sum(len(phase.own) for phase in phases)
+    found = np.append(system.solve(weights, reach * generic(len(conditions))) * cost, 0.0)
     multipliers = np.where(met, found[: len(conditions)] / lengths, 0.0)
     trajectories = tuple(phase.read(found, keep_costates) for phase in phases)
     sensitivities = adjoined_cost(record, multipliers)[2] + sum(map(_parameter_pull, trajectories))

@@ -14,7 +14,7 @@ from phaseopt.certificate.accessory import CONTACT, Linearization, variation_siz
 from phaseopt.certificate.blocks import Blocks, Counter, row_lengths
 from phaseopt.certificate.check import Check
 from phaseopt.certificate.elements import Elements, elements_of
-from phaseopt.certificate.ends import boundary_pulls, boundary_slacks
+from phaseopt.certificate.ends import boundary_pulls, boundary_slacks, times_of
 from phaseopt.certificate.estimate import with_estimated_multipliers
 from phaseopt.certificate.spectrum import Pencil
 from phaseopt.model.frozen import Boundary
@@ -102,13 +102,14 @@ class SecondVariation:
     def _saddle(self, value: float, mode: Array) -> Check:
         """The failure, placed where the direction of descent is largest."""
         model, padded = self.record.model, np.append(mode, 0.0)
-        # A change of the states is the result of the others, and would name no cause.
+        # Final states and integrals, and what is linked to them, are results and would name no cause.
         causes = np.abs(mode[: len(model.labels)])
-        for stage in model.stages:
-            causes[stage.final] = causes[stage.integrals] = 0.0
+        results = {j for stage in model.stages for j in (*stage.final, *stage.integrals)}
+        linked = {j for uses in model.conditions.uses if not results.isdisjoint(uses) for j in uses}
+        causes[[*results, *(j for stage in model.stages for j in stage.initial if j in linked)]] = 0.0
         j = int(np.argmax(causes))
         offers: list[tuple[float, str, str | None, float | None]] = [
-            (causes[j], model.labels[j], model.phase_of[j], None)
+            (causes[j], model.labels[j], model.phase_of[j], times_of(self.record)[j])
         ]
         for phase, elements, columns in zip(self.phases, self._tight.elements, self._tight.columns, strict=True):
             d, unknowns = phase.stage.dynamics, padded[columns]
