@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint
 
 demo: $(VENV)/.runtime
-	$(BIN)/phaseopt solve phases/delta_iii.py
+	$(BIN)/phaseopt solve phases/delta_iii.py --report report.html
 
 # One thread each, or the workers' BLAS pools compete for the same cores.
 test: $(VENV)/.dev

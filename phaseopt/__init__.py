@@ -10,7 +10,12 @@ from phaseopt.model.phase import Phase
 from phaseopt.model.problem import Problem
 from phaseopt.model.table import table
 from phaseopt.model.values import free, ramp
+from phaseopt.output import plots
 from phaseopt.output.files.store import load, save
+from phaseopt.output.plots.overview import plot
+from phaseopt.output.report.page import report
+from phaseopt.output.tables.read import load_csv
+from phaseopt.output.tables.write import save_csv
 from phaseopt.solution.arc import Arc
 from phaseopt.solution.motion import Motion
 from phaseopt.solution.solution import Solution
@@ -35,9 +40,14 @@ __all__ = [
     "candidate",
     "free",
     "load",
+    "load_csv",
     "multistart",
+    "plot",
+    "plots",
     "ramp",
+    "report",
     "save",
+    "save_csv",
     "solve",
     "sweep",
     "table",

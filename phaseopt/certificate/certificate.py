@@ -4,6 +4,7 @@ import textwrap
 from dataclasses import dataclass, field
 
 from phaseopt.certificate.check import Check
+from phaseopt.model.markup import Markup, join, table, tag
 
 CONDITIONS = (
     "dynamics",
@@ -31,6 +32,8 @@ MEANINGS = {
 }
 # The table lists this many troubled places for one condition. `checks` has them all.
 MOST_LISTED = 5
+HEADING = ("condition", "status", "residual", "tolerance", "worst at")
+BADGES = {"pass": "#17753c", "inconclusive": "#9a6200", "fail": "#b00020"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,23 +67,49 @@ class Certificate:
         return self.verdict in ("optimal", "extremal")
 
     def __repr__(self) -> str:
+        rows = [HEADING, *map(_row, self._listed())]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        lines += ["", f"Verdict: {self.verdict} ({MEANINGS[self.verdict]})."]
+        return "\n".join(lines + [textwrap.fill(f"- {text}", 100, subsequent_indent="  ") for text in self._remarks()])
+
+    def _repr_html_(self) -> str:
+        headline = tag("p", tag("strong", f"Verdict: {self.verdict}"), f" ({MEANINGS[self.verdict]})")
+        return join(headline, self._evidence_html())
+
+    def _evidence_html(self) -> Markup:
+        """The table, the advice, and folded away, every check."""
+        listed, remarks = self._listed(), [tag("li", text) for text in self._remarks()]
+        every = tag("details", tag("summary", f"All {len(self.checks)} checks"), _table(self.checks))
+        return join(_table(listed), tag("ul", *remarks) if remarks else "", every if listed != self.checks else "")
+
+    def _listed(self) -> list[Check]:
+        """For each condition, its troubled places, or else its worst."""
         listed = []
         for condition in CONDITIONS:
             checks = sorted((c for c in self.checks if c.condition == condition), key=_severity, reverse=True)
             listed += [c for c in checks if c.status != "pass"][:MOST_LISTED] or checks[:1]
-        rows = [("condition", "status", "residual", "tolerance", "worst at"), *map(_row, listed)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        lines += ["", f"Verdict: {self.verdict} ({MEANINGS[self.verdict]})."]
-        # Advice that several checks share is given once, at the worst place of the first.
+        return listed
+
+    def _remarks(self) -> list[str]:
+        """Advice and notes. Advice that several checks share is given once, at the worst place of the first."""
+        listed = self._listed()
         advice = {check.advice: check for check in reversed(listed) if check.advice}
         texts = [
             f"{', '.join(filter(None, [c.condition, _place(c)]))}: {c.advice}"
             for c in listed
             if advice.get(c.advice) is c
         ]
-        texts += [f"Note: {note}" for note in self.notes]
-        return "\n".join(lines + [textwrap.fill(f"- {text}", 100, subsequent_indent="  ") for text in texts])
+        return texts + [f"Note: {note}" for note in self.notes]
+
+
+def _table(checks: list[Check]) -> Markup:
+    rows = []
+    for check in checks:
+        condition, status, *rest = _row(check)
+        badge = f"background:{BADGES[check.status]};color:#fff;padding:1px 7px;border-radius:9px;font-size:90%"
+        rows.append((condition, tag("span", status, style=badge), *rest))
+    return table(HEADING, rows)
 
 
 def _severity(check: Check) -> tuple[bool, float]:

@@ -13,12 +13,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import NoReturn
 
-from phaseopt.cli import solve, sweep
+from phaseopt.cli import solve, sweep, verify
 from phaseopt.cli.reply import Exit, Reply, as_json, failure, printable
 from phaseopt.model.errors import ModelError
 from phaseopt.solver.diagnosis import SolveError
 
-COMMANDS = {"solve": solve, "sweep": sweep}
+COMMANDS = {"solve": solve, "verify": verify, "sweep": sweep}
 EXIT_CODES = "Exit codes: 0 verified, 1 solved but not verified, 2 wrong input, 3 solve failed."
 
 

@@ -2,71 +2,45 @@
 
 import argparse
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from phaseopt.certificate.certificate import Certificate
 from phaseopt.certificate.verify import verify
-from phaseopt.cli.reply import Exit, Reply, columns, vector_text
+from phaseopt.cli import options
+from phaseopt.cli.reply import Exit, Reply, columns, failure, vector_text
 from phaseopt.cli.source import opened
-from phaseopt.model.errors import ModelError
-from phaseopt.output.disk import check_writable
-from phaseopt.output.files.store import save
+from phaseopt.output.files.store import load
+from phaseopt.output.tables.read import guess_from_csv
 from phaseopt.solution.solution import Solution
+from phaseopt.solver.diagnosis import SolveError
 from phaseopt.solver.solve import solve
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the subcommand's arguments."""
-    configure_problem(parser)
-    parser.add_argument("--save", metavar="OUT", help="write the solution to this file, for phaseopt.load")
-
-
-def configure_problem(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments that say what to solve, and how well."""
-    parser.add_argument("file", metavar="FILE.py", help="a Python file that defines `problem` or `build()`")
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        type=assignment,
-        metavar="NAME=VALUE",
-        help="override a parameter, as in thrust=0.2 or target=1,0,0; may be repeated",
-    )
-    parser.add_argument("--tol", type=float, default=1e-6, metavar="T", help="relative error allowed (default: 1e-6)")
+    options.add_problem(parser)
+    options.add_accuracy(parser)
+    parser.add_argument("--guess", metavar="FILE", help="start from a saved solution, or from a CSV table")
+    options.add_outputs(parser)
 
 
 def run(arguments: argparse.Namespace) -> Reply:
     """Run the subcommand."""
-    if arguments.save is not None:
-        check_output(arguments.save, arguments.file)
-    with opened(arguments.file) as problem:
-        solution = solve(problem, tol=arguments.tol, parameters=dict(arguments.set))
-    if arguments.save is not None:
-        save(solution, arguments.save)
-    return verdict_on(solution, verify(solution))
-
-
-def check_output(path: str, source: str) -> None:
-    """Refuse before the solve a file that could not be written, or that holds the problem."""
-    if check_writable(path) == Path(source).resolve():
-        raise ModelError(f"Cannot write {path}: it is the problem's own file.")
-
-
-def assignment(text: str) -> tuple[str, list[float]]:
-    """`NAME=VALUE`, where a vector's components are separated by commas or spaces, in brackets or not."""
-    name, _, value = text.rpartition("=")
-    if not name.strip():
-        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
-    inner = value.strip()
-    if inner[:1] + inner[-1:] in ("[]", "()"):
-        inner = inner[1:-1]
+    # A saved solution may be replaced by the one that it leads to. Someone else's table may not.
+    saved = arguments.guess is not None and options.is_saved_solution(arguments.guess)
+    replaced = saved and arguments.guess == arguments.save
+    options.check_outputs(arguments, *([arguments.guess] if arguments.guess and not replaced else []))
+    guess = load(arguments.guess) if saved else None
     try:
-        return name.strip(), [float(part) for part in (inner.split(",") if "," in inner else inner.split() or [""])]
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"the value of {name!r} must be a number, or numbers separated by commas, not {value!r}"
-        ) from None
+        with opened(arguments.file) as problem:
+            if arguments.guess is not None and not saved:
+                guess = guess_from_csv(arguments.guess, problem)
+            solution = solve(problem, tol=arguments.tol, guess=guess, parameters=dict(arguments.set))
+    except SolveError as error:
+        reply = failure(Exit.FAILED, error.diagnosis)
+        return reply if error.solution is None else options.with_outputs(reply, arguments, error.solution, None)
+    certificate = verify(solution)
+    return options.with_outputs(verdict_on(solution, certificate), arguments, solution, certificate)
 
 
 def verdict_on(solution: Solution, certificate: Certificate) -> Reply:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from phaseopt.certificate.verify import verify
+from phaseopt.cli.options import add_accuracy, add_problem, assignment
 from phaseopt.cli.reply import Exit, Reply, columns, vector_text
-from phaseopt.cli.solve import assignment, configure_problem
 from phaseopt.cli.source import opened
 from phaseopt.model.errors import ModelError
 from phaseopt.studies.arguments import MAX_POINTS
@@ -18,7 +18,8 @@ from phaseopt.studies.sweep import sweep
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the subcommand's arguments."""
-    configure_problem(parser)
+    add_problem(parser)
+    add_accuracy(parser)
     parser.add_argument(
         "values",
         nargs="+",

@@ -6,6 +6,7 @@ from typing import Any
 
 import casadi as ca
 
+from phaseopt.model.display import problem_html
 from phaseopt.model.ends import Ends, read_end
 from phaseopt.model.errors import ModelError, as_declared, look_up
 from phaseopt.model.numeric import Array, stack
@@ -83,6 +84,9 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<Problem {self._name!r}: phases {list(self._phases)}>"
+
+    def _repr_html_(self) -> str:
+        return problem_html(self)
 
     @property
     def name(self) -> str:

@@ -8,6 +8,7 @@ from phaseopt.model.errors import look_up, unknown_name
 from phaseopt.model.frozen import Model
 from phaseopt.model.values import column
 from phaseopt.solution.arc import Arc, named_multiplier, plain
+from phaseopt.solution.display import solution_html
 from phaseopt.solution.expressions import at_ends, named_constant
 from phaseopt.solution.record import Record
 
@@ -35,6 +36,8 @@ class Solution:
         # Names and numbers, which a solution loaded without its problem has too.
         self._numbers, self._conditions = record, record.model.conditions
         self._status, self._stats = status, stats
+        # Why the solve failed, which a `SolveError` leaves on its last iterate.
+        self._diagnosis = ""
         self._arcs = {stage.name: Arc(record, i) for i, stage in enumerate(record.model.stages)}
 
     @property
@@ -51,6 +54,9 @@ class Solution:
             f"<Solution of {self._numbers.model.name!r}: {self.status}, objective {self.objective:.10g}, "
             f"{self.stats.nodes} nodes, estimated error {self.stats.error:.1e}>"
         )
+
+    def _repr_html_(self) -> str:
+        return solution_html(self)
 
     @property
     def status(self) -> str:

@@ -27,6 +27,8 @@ class SolveError(RuntimeError):
     def __init__(self, diagnosis: str, solution: Solution | None = None) -> None:
         super().__init__(diagnosis)
         self.diagnosis, self.solution = diagnosis, solution
+        if solution is not None:
+            solution._diagnosis = diagnosis
 
 
 def is_unbounded(attempt: Attempt) -> bool:

@@ -10,6 +10,7 @@ from phaseopt.space.impulses.optimize import optimize_escape, optimize_impulses,
 from phaseopt.space.impulses.transfer import Transfer
 from phaseopt.space.kick import Impulse, impulse
 from phaseopt.space.mission import Mission
+from phaseopt.space.oem import save_oem
 from phaseopt.space.orbit import Orbit
 from phaseopt.space.primer import continue_motion
 from phaseopt.space.rendezvous import rendezvous
@@ -37,4 +38,5 @@ __all__ = [
     "optimize_impulses",
     "optimize_transfer",
     "rendezvous",
+    "save_oem",
 ]

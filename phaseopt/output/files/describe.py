@@ -8,6 +8,7 @@ from phaseopt.model.relations import Relations
 from phaseopt.output.files.archive import Tree
 from phaseopt.output.files.plans import describe_plan
 from phaseopt.output.files.probes import on_boundary, on_path, path_probes, static_probes
+from phaseopt.output.ties import describe_ties
 from phaseopt.solution.motion import chart_of
 from phaseopt.solution.polynomials import gauss, gauss_fit
 from phaseopt.solution.record import Record
@@ -25,7 +26,7 @@ def describe(solution: Solution) -> Tree:
     record = solution._record
     model, statics = record.model, _Statics(record)
     objective, conditions = on_boundary(model, statics.z, statics.p)
-    tree = {
+    tree: Tree = {
         "name": model.name,
         "status": solution.status,
         "stats": asdict(solution.stats),
@@ -47,10 +48,12 @@ def describe(solution: Solution) -> Tree:
         "variables": [{"name": name, **statics[rows]} for name, rows in model.variables.items()],
         "conditions": {"rows": _rows(model.conditions), "multipliers": record.multipliers, "probes": conditions},
         "phases": [_phase(solution, i, statics) for i in range(len(model.stages))],
-        "extras": {},
+        "extras": {"ties": describe_ties(model)},
     }
+    if solution._diagnosis:
+        tree["extras"]["diagnosis"] = solution._diagnosis
     if solution._plan is not None:
-        tree["extras"] = {"plan": describe_plan(solution._plan)}
+        tree["extras"]["plan"] = describe_plan(solution._plan)
     return tree
 
 

@@ -19,6 +19,7 @@ from phaseopt.output.files.archive import Unreadable, damaged
 from phaseopt.output.files.binding import bind
 from phaseopt.output.files.entry import Entry
 from phaseopt.output.files.restore import Order, coefficients_shape, restore, restore_stats
+from phaseopt.output.ties import restore_ties
 from phaseopt.pontryagin.spheres import Sphere
 from phaseopt.solution.arc import Arc, plain
 from phaseopt.solution.motion import Motion
@@ -42,7 +43,7 @@ class DetachedSolution(Solution):
         )
         record = restore(saved, _outline(saved), order)
         super().__init__(record, saved["status"].of(str), restore_stats(saved))
-        self._conditions = _relations(saved["conditions"])
+        self._conditions, self._ties = _relations(saved["conditions"]), restore_ties(saved)
         self._arcs = {name: DetachedArc(record, i, phase, path) for i, (name, phase) in enumerate(phases.items())}
 
     @property

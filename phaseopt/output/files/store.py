@@ -57,6 +57,9 @@ def read(path: Path, model: Model | None) -> Solution:
     try:
         with np.errstate(all="ignore"):
             saved = Entry(unpack(path))
-            return DetachedSolution(saved, path) if model is None else bind(saved, model)
+            solution = DetachedSolution(saved, path) if model is None else bind(saved, model)
+            if "diagnosis" in saved["extras"]:
+                solution._diagnosis = saved["extras"]["diagnosis"].of(str)
+            return solution
     except Unreadable as fault:
         raise (ModelError if isinstance(fault, Unsuited) else BrokenFileError)(f"{path} {fault}.") from None

@@ -1,0 +1,1 @@
+"""Trajectories as CSV tables, for and from other tools."""
