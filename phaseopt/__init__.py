@@ -5,6 +5,8 @@ from phaseopt.certificate.certificate import Certificate
 from phaseopt.certificate.check import Check
 from phaseopt.certificate.verify import verify
 from phaseopt.collocation.mesh import Mesh
+from phaseopt.indirect.feedback import Feedback, feedback
+from phaseopt.indirect.polish import polish
 from phaseopt.model.errors import ModelError
 from phaseopt.model.phase import Phase
 from phaseopt.model.problem import Problem
@@ -29,6 +31,7 @@ __all__ = [
     "Arc",
     "Certificate",
     "Check",
+    "Feedback",
     "Mesh",
     "ModelError",
     "Motion",
@@ -38,12 +41,14 @@ __all__ = [
     "SolveError",
     "Sweep",
     "candidate",
+    "feedback",
     "free",
     "load",
     "load_csv",
     "multistart",
     "plot",
     "plots",
+    "polish",
     "ramp",
     "report",
     "save",

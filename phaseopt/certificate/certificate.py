@@ -41,10 +41,15 @@ class Certificate:
     """Numerical evidence on a solution: a check for each condition in each phase that it applies to.
 
     `notes` name what is degenerate about it, such as multipliers that are abnormal or not unique.
+
+    Where Neustadt's method applies, `bound` is an objective that no trajectory can beat, however far from this one,
+    and `gap` is the most by which this one can be bettered. Otherwise both are None.
     """
 
     checks: list[Check]
     notes: list[str] = field(default_factory=list)
+    bound: float | None = None
+    gap: float | None = None
 
     @property
     def failures(self) -> list[Check]:
@@ -100,6 +105,8 @@ class Certificate:
             for c in listed
             if advice.get(c.advice) is c
         ]
+        if self.bound is not None:
+            texts.append(f"Neustadt's bound: no trajectory does better than {self.bound:.10g} (gap {self.gap:.1e}).")
         return texts + [f"Note: {note}" for note in self.notes]
 
 

@@ -16,6 +16,7 @@ from phaseopt.certificate.fitting import UNRESOLVED
 from phaseopt.certificate.integration import integration_checks
 from phaseopt.certificate.junctions import junction_checks
 from phaseopt.certificate.minimum import minimum_checks
+from phaseopt.certificate.neustadt import neustadt_bound
 from phaseopt.certificate.pointwise import pointwise_checks, sample_checks
 from phaseopt.certificate.primer import primer_checks
 from phaseopt.certificate.second_order import SecondVariation, undecided
@@ -62,8 +63,11 @@ def verify(solution: Solution, *, tol: float = DEFAULT_TOL) -> Certificate:
             checks = [_allowing_for(solution.stats.error, check) for check in checks]
             checks += sample_checks(record, tol)
         checks += boundary_checks(record, tol, integrals=False)
-        notes = notes_on(record, dependent, tol)
-    return Certificate(sorted(checks, key=lambda check: CONDITIONS.index(check.condition)), notes)
+        notes, least = notes_on(record, dependent, tol), neustadt_bound(record)
+    checks.sort(key=lambda check: CONDITIONS.index(check.condition))
+    if least is None:
+        return Certificate(checks, notes)
+    return Certificate(checks, notes, bound=record.model.sense * least, gap=record.cost - least)
 
 
 def _evidence(record: Record, tol: float) -> tuple[list[Check], list[str] | None]:

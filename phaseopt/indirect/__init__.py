@@ -1,0 +1,1 @@
+"""The boundary-value problem of the necessary conditions, the methods that solve it, and its linearisation."""
