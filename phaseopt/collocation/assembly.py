@@ -101,9 +101,9 @@ class Functions(NamedTuple):
     hess_lag: ca.Function
 
 
-def assemble(system: System, scaling: Scaling) -> Functions:
-    """The scaled program and its exact first and second derivatives."""
-    return _Assembler(system, scaling).functions()
+def assemble(system: System, scaling: Scaling, steer: bool = False) -> Functions:
+    """The scaled program and its exact first and second derivatives. For `steer`, see `Kernel.steered`."""
+    return _Assembler(system, scaling, steer).functions()
 
 
 def softened(functions: Functions, weight: float, anchors: Array, softness: Array) -> Functions:
@@ -133,8 +133,8 @@ def softened(functions: Functions, weight: float, anchors: Array, softness: Arra
 
 
 class _Assembler:
-    def __init__(self, system: System, scaling: Scaling) -> None:
-        self.system, self.scaling = system, scaling
+    def __init__(self, system: System, scaling: Scaling, steer: bool) -> None:
+        self.system, self.scaling, self.steer = system, scaling, steer
         self.n, self.m = len(scaling.free), system.count - 1
         self.column = np.full(len(scaling.origin), -1)
         self.column[scaling.free] = np.arange(self.n)
@@ -213,7 +213,9 @@ class _Assembler:
                 gains = _dense((block.factors * self.scaling.gains[block.rows]).ravel())
                 weights = _gather(duals, block.rows % (self.system.count + 1))
                 weights = weights * ca.reshape(gains, weights.shape)
-                parts.append((k.hessian.map(len(block.inputs))(inputs, weights), kept, factors))
+                parts.append(
+                    ((k.steered if self.steer else k.hessian).map(len(block.inputs))(inputs, weights), kept, factors)
+                )
                 a, b = self.column[left[kept]], self.column[right[kept]]
                 positions.append(Entries(np.minimum(a, b), np.maximum(a, b), factors))
         entries = joined(positions)

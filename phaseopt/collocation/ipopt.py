@@ -19,8 +19,11 @@ DEFAULTS: dict[str, Any] = {
     "honor_original_bounds": "yes",
     # IPOPT finds saddle points "acceptable".
     "acceptable_iter": 0,
-    # Unknowns are scaled to order one.
+    # The program comes scaled, with its unknowns of order one.
+    "nlp_scaling_method": "none",
     "diverging_iterates_tol": 1e13,
+    # By default the violation may grow 10,000-fold for a gain in cost, and the iterates leave the guess's basin.
+    "theta_max_fact": 10.0,
     "mumps_pivot_order": 6,
     # MUMPS takes this scaling from the first matrix alone. Once stale, it made iterations 30 times slower.
     "mumps_permuting_scaling": 0,

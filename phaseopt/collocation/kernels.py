@@ -3,38 +3,79 @@
 Differentiating one node, and not the whole program, keeps the build time independent of the mesh.
 """
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import casadi as ca
 import numpy as np
 
 from phaseopt.model.frozen import Boundary, Dynamics
-from phaseopt.model.numeric import nonzeros, pick, stack
+from phaseopt.model.numeric import TINY, nonzeros, pick, stack
+
+Spheres = Sequence[tuple[int, tuple[int, ...]]]
 
 
 class Kernel:
-    """Outputs as functions of one input vector: the unknowns, and then constants."""
+    """Outputs as functions of one input vector: the unknowns, and then constants.
 
-    def __init__(self, unknowns: ca.SX, constants: ca.SX, outputs: ca.SX) -> None:
-        inputs, weights = stack([unknowns, constants]), ca.SX.sym("weight", outputs.numel())
-        slopes, self.jacobian_rows, self.jacobian_columns = nonzeros(ca.jacobian(outputs, unknowns))
-        hessian = ca.triu(ca.hessian(ca.densify(ca.dot(weights, outputs)), unknowns)[0])
-        bends, self.hessian_rows, self.hessian_columns = nonzeros(hessian)
+    `spheres` lists outputs that hold some unknowns on a sphere, with the positions of those unknowns.
+    """
+
+    def __init__(self, unknowns: ca.SX, constants: ca.SX, outputs: ca.SX, spheres: Spheres = ()) -> None:
+        self._unknowns, self._outputs, self._spheres = unknowns, outputs, spheres
+        self._inputs, self._weights = stack([unknowns, constants]), ca.SX.sym("weight", outputs.numel())
+        self._slopes = ca.jacobian(outputs, unknowns)
+        slopes, self.jacobian_rows, self.jacobian_columns = nonzeros(self._slopes)
+        hessian = ca.triu(ca.hessian(ca.densify(ca.dot(self._weights, outputs)), unknowns)[0])
+        self._bends, self.hessian_rows, self.hessian_columns = nonzeros(hessian)
         # To compare two calls CasADi serialises the function called, which for a large table takes seconds.
-        options = {"cse": not ca.Function("scan", [inputs], [outputs]).find_functions()}
-        self.values = ca.Function("values", [inputs], [outputs], options)
-        self.jacobian = ca.Function("jacobian", [inputs], [slopes], options)
-        self.hessian = ca.Function("hessian", [inputs, weights], [bends], options)
+        self._options = {"cse": not ca.Function("scan", [self._inputs], [outputs]).find_functions()}
+        self.values = ca.Function("values", [self._inputs], [outputs], self._options)
+        self.jacobian = ca.Function("jacobian", [self._inputs], [slopes], self._options)
+
+    @cached_property
+    def hessian(self) -> ca.Function:
+        """The Hessian's entries, of the inputs and a weight for each output."""
+        return ca.Function("hessian", [self._inputs, self._weights], [self._bends], self._options)
+
+    @cached_property
+    def steered(self) -> ca.Function:
+        """The Hessian with each sphere's weight replaced by the one that it has at a minimum.
+
+        That weight is the length of the gradient that presses on the sphere. The two agree to second order
+        near a solution. Far from one the true weight may be zero or negative, and Newton's step then flings
+        the direction away, where this one turns it toward the minimum.
+        """
+        if not self._spheres:
+            return self.hessian
+        weights = ca.SX(self._weights)
+        for row, members in self._spheres:
+            others = ca.SX(self._weights)
+            others[row] = 0
+            u, slopes = pick(self._unknowns, members), self._slopes[:, list(members)]
+            outward = ca.mtimes(slopes[row, :], u)
+            weights[row] = ca.norm_2(ca.mtimes(slopes.T, others)) * ca.norm_2(u) * outward / (outward**2 + TINY)
+        bends = ca.substitute(self._bends, self._weights, weights)
+        return ca.Function("steered", [self._inputs, self._weights], [bends], self._options)
 
 
-def _node_kernel(d: Dynamics, per_time: ca.SX, pointwise: ca.SX) -> Kernel:
+def _node_kernel(d: Dynamics, per_time: ca.SX, pointwise: ca.SX, spheres: Spheres = ()) -> Kernel:
     """Inputs (x, u, start, end, s | fraction, p). The stage is mapped to [0, 1], which scales `per_time`."""
     start, end, fraction = ca.SX.sym("start"), ca.SX.sym("end"), ca.SX.sym("fraction")
     outputs = ca.substitute(stack([(end - start) * per_time, pointwise]), d.t, start + fraction * (end - start))
-    return Kernel(stack([d.x, d.u, start, end, d.s]), stack([fraction, d.p]), outputs)
+    return Kernel(stack([d.x, d.u, start, end, d.s]), stack([fraction, d.p]), outputs, spheres)
 
 
-def dynamics_kernel(dynamics: Dynamics, *limits: int) -> Kernel:
-    """The rates, then the listed limits."""
-    return _node_kernel(dynamics, dynamics.rates, pick(dynamics.limits.values, limits))
+def dynamics_kernel(dynamics: Dynamics, limits: tuple[int, ...], spheres: tuple[int, ...]) -> Kernel:
+    """The rates, then the listed limits. Those among `spheres` are equalities on the length of some controls."""
+    d, members = dynamics, [tuple(dynamics.limits.uses[i]) for i in spheres]
+    # The gradient that presses on a sphere must all be in this kernel.
+    steered = [
+        (d.nx + limits.index(i), own)
+        for i, own in zip(spheres, members, strict=True)
+        if not (d.integrands.numel() and ca.depends_on(d.integrands, pick(d.limits.unknowns, own)))
+    ]
+    return _node_kernel(d, d.rates, pick(d.limits.values, limits), steered)
 
 
 def integrand_kernel(dynamics: Dynamics) -> Kernel:

@@ -24,6 +24,7 @@ from phaseopt.model.frozen import Model, Stage
 from phaseopt.model.numeric import Array, Index, Mask
 from phaseopt.model.relations import Box
 from phaseopt.pontryagin.idle import idle_controls
+from phaseopt.pontryagin.spheres import spheres_of
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,8 @@ class Layout:
         defects = self._add_rows(np.ones((n, nx), dtype=bool), True)
         limits = self._add_rows(wanted, stage.equality)
         factors = np.column_stack([np.repeat(grid.half_widths[:, None], nx, axis=1), np.ones((n, general.sum()))])
-        kernel = d.derive(dynamics_kernel, *np.flatnonzero(general).tolist())
+        spheres = tuple(sphere.row for sphere in spheres_of(d, p) if not sphere.solid)
+        kernel = d.derive(dynamics_kernel, tuple(np.flatnonzero(general).tolist()), spheres)
         self._blocks.append(Block(kernel, inputs, np.column_stack([defects, limits[:, general]]), factors))
         if len(stage.integrals):
             rows = np.tile(self.integral_rows[stage.integrals], (n, 1))

@@ -20,7 +20,7 @@ from phaseopt.solution.scales import Scales
 SOLVED = "Solve_Succeeded"
 # Mending a guess is a least-squares compromise. Against moving a state, these weigh the cost and moving a control.
 MEND_COST, CONTROL_ANCHOR = 0.03, 0.1
-MEND_TOLERANCE, MEND_ITERATIONS, BARRIER_AFTER_MEND = 0.1, 100, 1e-2
+MEND_TOLERANCE, MEND_ITERATIONS, BARRIER_AFTER_MEND = 0.1, 50, 1e-2
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Outcome:
     """Where IPOPT stopped, and why. `values` is the vector of all values.
 
     `curved` is false if the last step had to correct the Hessian, or if no step was taken. `descent` is
-    how far the cost fell, in units of its size at the start.
+    how far the cost fell, in units of its size at the start. `restrained` is true if a time went its whole reach.
     """
 
     record: Record
@@ -36,6 +36,7 @@ class Outcome:
     iterations: int
     curved: bool
     descent: float
+    restrained: bool
     layout: Layout
     scaling: Scaling
     values: Array
@@ -63,7 +64,7 @@ def solve_mesh(
     # Each node's share of the cost shrinks with the mesh. This keeps its duals, against the barrier, alike.
     gains, free, sizes = scaling.gains.copy(), layout.free, sizes[layout.free]
     gains[0] *= sum(grid.size for grid in grids) / len(grids)
-    functions = assemble(layout.system, replace(scaling, gains=gains))
+    functions = assemble(layout.system, replace(scaling, gains=gains), steer=True)
     lower, upper = ((side - scaling.origin)[free] / sizes for side in (layout.lower, layout.upper))
     reach = np.full(layout.size, np.inf)
     reach[[j for stage in model.stages for j in (stage.start, stage.end)]] = how.reach
@@ -100,6 +101,7 @@ def solve_mesh(
         iterations=spent + len(result.corrections),
         curved=bool(result.corrections) and result.corrections[-1] == 0,
         descent=(result.costs[0] - result.costs[-1]) * scaling.gains[0] / gains[0],
+        restrained=bool((np.abs(result.x) > 0.999 * reach[free]).any()),
         layout=layout,
         scaling=scaling,
         values=values,
@@ -115,9 +117,10 @@ def _mend(
         softness[part.defects] = 2 * part.grid.half_widths[:, None]
     slacks = np.full(np.count_nonzero(softness), np.inf)
     limits = limits | {"lbx": np.append(limits["lbx"], -slacks), "ubx": np.append(limits["ubx"], slacks)}
-    soft = softened(functions, MEND_COST, _anchors(layout), softness[1:])
-    run = Run(MEND_TOLERANCE, MEND_ITERATIONS, options=how.options)
-    result = run_ipopt(soft, limits, Iterate(np.zeros(count + len(slacks))), run, stop)
+    # Defects add up along a phase, so each must be small beside its interval's share of it.
+    options = {"constr_viol_tol": float(np.median(softness[softness > 0])) if len(slacks) else 1.0, **how.options}
+    soft, first = softened(functions, MEND_COST, _anchors(layout), softness[1:]), Iterate(np.zeros(count + len(slacks)))
+    result = run_ipopt(soft, limits, first, Run(MEND_TOLERANCE, MEND_ITERATIONS, options=options), stop)
     return replace(result, x=result.x[:count], bounds=result.bounds[:count])
 
 

@@ -14,6 +14,8 @@ from phaseopt.solution.scales import Scales
 
 # Steps, as fractions of each size: to tell whether a row's gradient is about to vanish, and to size it then.
 SMALL_STEP, LARGE_STEP = 1e-5, 0.3
+# No scaled defect has a larger gradient. Those of a long interval of stiff dynamics otherwise would.
+STEEPEST = 300.0
 
 
 @dataclass(frozen=True)
@@ -88,8 +90,8 @@ def nudged(layout: Layout, values: Array, sizes: Array, step: float) -> Array:
 def scale(layout: Layout, values: Array, sizes: Array) -> Scaling:
     """Make every unknown, row and gradient of order one.
 
-    A defect is measured in its state's size. Any other row is measured by how much it changes when the
-    unknowns move by their sizes; a limit has one such measure for all its nodes.
+    A defect is measured in its state's size, unless it is steep. Any other row is measured by how much it changes
+    when the unknowns move by their sizes; a limit has one such measure for all its nodes.
     """
     here, smooth = _row_norms(layout, values, sizes)
     near_values = nudged(layout, values, sizes, SMALL_STEP)
@@ -102,7 +104,7 @@ def scale(layout: Layout, values: Array, sizes: Array) -> Scaling:
     if flat.any():
         here = np.where(flat, _row_norms(layout, nudged(layout, values, sizes, LARGE_STEP), sizes)[0], here)
     for part in layout.stages:
-        here[part.defects] = sizes[part.states[1:]]
+        here[part.defects] = np.maximum(sizes[part.states[1:]], here[part.defects] / STEEPEST)
     return Scaling(values, sizes, layout.free, 1 / np.where(here > 0, here, 1.0))
 
 

@@ -14,6 +14,8 @@ Mask: TypeAlias = NDArray[Any]
 
 # Guards a division without changing any quotient that means something.
 TINY = 1e-300
+# Mapping a function takes time in proportion to the points, so many points go through one map in batches.
+BATCH = 1024
 
 
 def stack(parts: Sequence[Any]) -> ca.SX:
@@ -90,11 +92,12 @@ class Evaluator:
         for array, first, last in zip(arrays, self._edges[:-1], self._edges[1:], strict=True):
             packed[..., first:last] = array
         flat = np.empty((count, self._ends[-1]))
-        if flat.size:
-            mapped = self._mapped
-            if mapped[0] != count:
-                mapped = self._mapped = (count, self._function.map(count))
-            flat = run(mapped[1], packed)[0].reshape(flat.shape)
+        packed = packed.reshape(count, self._edges[-1])
+        for first in range(0, count if flat.size else 0, BATCH):
+            size = min(count - first, BATCH)
+            if self._mapped[0] != size:
+                self._mapped = size, self._function.map(size)
+            flat[first : first + size] = run(self._mapped[1], packed[first : first + size])[0].reshape(size, -1)
         return [
             flat[:, first:last].reshape(*lead, *shape)
             for shape, first, last in zip(self._shapes, self._ends[:-1], self._ends[1:], strict=True)

@@ -12,17 +12,20 @@ SMALLEST, LARGEST = -15, 15
 
 
 class Sphere(NamedTuple):
-    """The length of these controls equals `radius`, or for a `solid` ball is at most that."""
+    """The length of these controls equals `radius`, or for a `solid` ball is at most that, by limit `row`."""
 
     controls: Index
     radius: float
     solid: bool
+    row: int = -1
 
 
 def spheres_of(dynamics: Dynamics, p: Array) -> list[Sphere]:
     """The directions, and every constraint that depends on nothing but the length of several controls."""
-    found = [Sphere(np.arange(dynamics.nu)[rows], 1.0, False) for rows in dynamics.directions]
     limits, holds = dynamics.limits, dynamics.limit_controls
+    found = [
+        Sphere(np.flatnonzero(holds[i]), 1.0, False, i) for i, row in enumerate(limits.rows) if row.origin == "unit"
+    ]
     rows = [
         i
         for i, row in enumerate(limits.rows)
@@ -62,5 +65,5 @@ def _sphere(d: Dynamics, row: int, p: Array) -> Sphere | None:
     around = np.sign(values(high * np.array([0.5, 1 - 1e-9, 1 + 1e-9, 2.0])[:, None, None] * rays))
     solid = not d.limits.equality[row]
     if (around[:2] == sign).all() and (around[2:] == -sign).all() and (sign < 0 or (sign > 0 and not solid)):
-        return Sphere(controls, float(high), solid)
+        return Sphere(controls, float(high), solid, row)
     return None

@@ -16,7 +16,10 @@ from phaseopt.pontryagin.spheres import spheres_of
 
 # A state is noise below this fraction of what drives it.
 UNDRIVEN = 1e-6
+# A term is lost in rounding below this fraction of the largest in its equation.
 ROUNDING = 1e-13
+# A state may be this many times smaller than a steady drive would make it.
+CANCELLING = 10.0
 # Anything is noise below this fraction of the size that it had in the previous solve.
 VANISHED = 1e-8
 # A duration below this fraction of its previous size is zero, as far as a barrier method can tell.
@@ -69,9 +72,10 @@ class _Balance:
                 return
             columns, offers = self.columns[useful], known[self.rows[useful]] / self.slopes[useful]
             for j in np.unique(columns):
-                own = (columns == j) & self.own[useful]
-                ranked = np.sort(offers[own if own.any() else columns == j])
-                sizes[j] = min(ranked[(len(ranked) - 1) // 2], caps[j])
+                own, others = (np.sort(offers[(columns == j) & (self.own[useful] == side)]) for side in (True, False))
+                size = others[(len(others) - 1) // 2] if len(others) else np.inf
+                # What drives a state may cancel over time, so what the state drives has a say too.
+                sizes[j] = min(np.clip(size, own[0] / CANCELLING, own[0]) if len(own) else size, caps[j])
 
 
 def infer_scales(model: Model, z: Array, points: Sequence[Point], previous: Scales | None = None) -> Scales:
@@ -140,7 +144,7 @@ def _phase_balance(
     values, jacobians = hamiltonian.values(point), hamiltonian.jacobians(point)
     columns = np.concatenate([slot, [stage.end], target[stage.statics]])
     rates, limits = largest(jacobians.rates, lead), largest(jacobians.limits, lead)
-    for members, radius, solid in spheres_of(d, point.p):
+    for members, radius, solid, _ in spheres_of(d, point.p):
         controls = slot[nx + members]
         caps[controls], sizes[controls] = radius, sizes[controls].max() if solid else radius
     memory = _memories(rates[:, :nx], sizes[stage.end])

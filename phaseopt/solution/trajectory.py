@@ -133,7 +133,7 @@ class Trajectory:
         """Interpolated controls on their spheres, with angles wrapped, and all within bounds."""
         controls = controls.copy()
         lower, upper = self.control_bounds
-        for members, radius, solid in self.spheres:
+        for members, radius, solid, _ in self.spheres:
             length = np.linalg.norm(controls[..., members], axis=-1, keepdims=True) / radius
             controls[..., members] /= np.maximum(length, 1.0 if solid else TINY)
         for j in np.flatnonzero(self.periods):

@@ -7,28 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from phaseopt.collocation.ipopt import Run
-from phaseopt.collocation.mesh import Grid
-from phaseopt.model.frozen import Stage
 from phaseopt.model.numeric import largest
 from phaseopt.pontryagin.angles import turning_limits
-from phaseopt.pontryagin.hamiltonian import hamiltonian_of
-from phaseopt.solution.polynomials import gauss, gauss_fit
 from phaseopt.solution.record import Record
-from phaseopt.solution.scales import PhaseScales
 from phaseopt.solver.activity import PRESSED
 from phaseopt.solver.diagnosis import is_infeasible, is_unbounded
 from phaseopt.solver.feasibility import nearest_miss
+from phaseopt.solver.first_mesh import first_plan
 from phaseopt.solver.guess import Guess
-from phaseopt.solver.plan import Plan, Segment
 from phaseopt.solver.session import Attempt, Session, rescaled
 
-FIRST_INTERVALS, FIRST_DEGREE, MOST_FIRST_INTERVALS = 8, 4, 256
-# Short phases, and those of a long chain, get fewer intervals, but this many at least.
-FEWEST_INTERVALS = 3
-# The first mesh follows the guess, and the rates along it, to this fraction of their range on average.
-RESOLVED = 0.01
-# Below this fraction of its natural size, the shape of a guess does not matter.
-NOISE = 1e-4
 # An optimum with a larger error may owe its existence to the mesh.
 SPURIOUS = 0.3
 # A burn far shorter than an interval leaves an error up to this size in an optimum that is no artefact.
@@ -82,7 +70,7 @@ class FirstSolves:
             return any(test(failure) for failure in failures)
 
         if guess.earlier is not None:
-            yield lambda: cold(guess, soft=False, run=Run(self.session.tolerance, 100, barrier=1e-3))
+            yield lambda: cold(guess, mend=False, run=Run(self.session.tolerance, 100, barrier=1e-3))
         yield lambda: cold(guess)
         if any_failure(lambda failure: failure.outcome.status == "Invalid_Number_Detected"):
             yield lambda: cold(guess, nudge=0.2)
@@ -97,7 +85,7 @@ class FirstSolves:
         if not all(map(is_infeasible, failures)):
             yield lambda: cold(guess, finer=2, smooth=True)
         yield lambda: cold(
-            guess, finer=2, soft=False, run=Run(self.session.tolerance, COLD_ITERATIONS, options=ADAPTIVE)
+            guess, finer=2, mend=False, run=Run(self.session.tolerance, COLD_ITERATIONS, options=ADAPTIVE)
         )
         if failures and not all(map(is_unbounded, failures)):
             yield self._from_feasible
@@ -111,20 +99,20 @@ class FirstSolves:
         self,
         guess: Guess,
         finer: float = 1,
-        soft: bool = True,
+        mend: bool = True,
         smooth: bool = False,
         cautious: bool = False,
         nudge: float = 0.0,
         run: Run | None = None,
     ) -> Attempt:
-        """Mend the guess with a soft run, then solve. `smooth` lowers the degree of the controls."""
+        """Mend the guess, then solve. `smooth` lowers the degree of the controls."""
         session = self.session
-        plan = self.plan(guess, finer, smooth)
+        plan = first_plan(guess, session.settings, finer, smooth)
         grids = [arcs[0].grid for arcs in plan]
         stages = tuple(replace(stage, tied=arcs[0].tied) for stage, arcs in zip(guess.model.stages, plan, strict=True))
         model, start = replace(guess.model, stages=stages), guess.start(grids)
         scales = guess.scales
-        run = replace(run or Run(session.tolerance, COLD_ITERATIONS), nudge=nudge, mend=soft)
+        run = replace(run or Run(session.tolerance, COLD_ITERATIONS), nudge=nudge, mend=mend)
         for anchor in ANCHORS if cautious else ():
             step = replace(run, tolerance=1e-3, iterations=100, anchor=anchor, reach=STRIDE)
             attempt = session.run("cautious step", plan, model, grids, start, scales, step)
@@ -135,36 +123,14 @@ class FirstSolves:
             run, scales = replace(run, barrier=1e-2, nudge=0.0, mend=False), rescaled(attempt.record)
         return session.polished("first mesh", session.run("first mesh", plan, model, grids, start, scales, run))
 
-    def plan(self, guess: Guess, finer: float = 1, smooth: bool = False) -> Plan:
-        """One arc for each phase, on the user's mesh or on one that resolves the guess."""
-        settings, stages = self.session.settings, guess.model.stages
-        scales = guess.scales
-        times = [phase.time for phase in scales.phases.values()]
-        total = max(*times, sum(times) / 4)
-        counts = [
-            0 if grid else round(finer * _intervals(guess, stage, scales.phases[stage.name], total))
-            for stage, grid in zip(stages, settings.grids, strict=True)
-        ]
-        room = (settings.max_nodes - sum(grid.size for grid in settings.grids if grid)) / max(
-            FIRST_DEGREE * sum(counts), 1
-        )
-        plan = []
-        for stage, grid, count in zip(stages, settings.grids, counts, strict=True):
-            nodes = max(int(min(room, 1) * count * FIRST_DEGREE), 1)
-            grid = grid or Grid.even(max(nodes // FIRST_DEGREE, 1), min(nodes, FIRST_DEGREE))
-            d = stage.dynamics
-            loose = np.flatnonzero(~d.limit_controls[d.limits.equality].any(axis=0)).tolist()
-            plan.append((Segment(0.0, 1.0, grid, tied=tuple((j, 1) for j in loose if smooth and settings.refine)),))
-        return tuple(plan)
-
     def _from_feasible(self) -> Attempt | None:
         """Meet the end conditions first, with no regard for the cost."""
-        miss = nearest_miss(self.session, self.plan(self.guess), self.guess)
+        miss = nearest_miss(self.session, first_plan(self.guess, self.session.settings), self.guess)
         if miss is None or miss.missed:
             return None
         return self._cold(
             Guess(self.guess.model, miss.record),
-            soft=False,
+            mend=False,
             run=Run(self.session.tolerance, COLD_ITERATIONS, barrier=1e-2),
         )
 
@@ -213,31 +179,3 @@ def _at_turning_limit(attempt: Attempt) -> bool:
         if largest((trajectory.between.multipliers / yardsticks.multipliers)[..., turning]) > PRESSED:
             return True
     return False
-
-
-def _half_turns(guess: Guess, stage: Stage) -> float:
-    """How many half periods the dynamics oscillate through along the guess, even if the guess does not."""
-    point, nx = guess.point(stage, np.linspace(0.1, 0.9, 5)), stage.dynamics.nx
-    slopes = np.nan_to_num(hamiltonian_of(stage.dynamics).jacobians(point).rates[..., :nx], posinf=0, neginf=0)
-    frequencies = largest(np.linalg.eigvals(slopes).imag, axis=1) if nx else np.zeros(1)
-    return float(frequencies.min() * (point.t[-1] - point.t[0]) / 0.8 / np.pi)
-
-
-def _intervals(guess: Guess, stage: Stage, scales: PhaseScales, total: float) -> int:
-    """Enough intervals to follow a guess that winds, as one of many revolutions does."""
-    least = max(round(FIRST_INTERVALS * np.sqrt(scales.time / total)), FEWEST_INTERVALS)
-    least = max(least, min(int(_half_turns(guess, stage) + 0.5), MOST_FIRST_INTERVALS))
-    count, points = least, FIRST_DEGREE + 2
-    noise = NOISE * np.append(scales.states, scales.states / scales.time)
-    while count <= MOST_FIRST_INTERVALS:
-        fractions = (np.arange(count)[:, None] + (gauss(points)[0] + 1) / 2) / count
-        point = guess.point(stage, fractions.ravel())
-        tracks = np.hstack([point.x, hamiltonian_of(stage.dynamics).values(point).rates])
-        tracks = np.nan_to_num(tracks / np.maximum(largest(tracks, axis=0), noise), posinf=0, neginf=0).reshape(
-            count, points, -1
-        )
-        tails = np.abs(gauss_fit(points) @ tracks)[:, FIRST_DEGREE:].sum(axis=1)
-        if np.median(tails, axis=0).max(initial=0) < RESOLVED:
-            return count
-        count *= 2
-    return least

@@ -164,9 +164,8 @@ class Loop:
         if plain:
             runs += [Run(10 * session.tolerance, 300)]
         for run in runs:
-            reach = np.inf if run.barrier is None else REACH
             try:
-                attempt = session.polished(purpose, session.solve(purpose, plan, source, replace(run, reach=reach)))
+                attempt = session.polished(purpose, self._within_reach(purpose, plan, source, run))
             except ModelError:
                 # These arcs contradict the boundary conditions.
                 return None
@@ -180,6 +179,19 @@ class Loop:
                 return attempt
         self.failure = attempt if plain and not leapt else self.failure
         return None
+
+    def _within_reach(self, purpose: str, plan: Plan, source: Record, run: Run) -> Attempt:
+        """Solve with the times near their start, and let them go farther only if they press to."""
+        if run.barrier is None:
+            return self.session.solve(purpose, plan, source, run)
+        # On a plain mesh, a shift by more than an interval makes the start useless.
+        intervals = 1 if is_split(plan) else max(len(trajectory.degrees) for trajectory in source.trajectories)
+        run = replace(run, reach=float(np.clip(1 / intervals, REACH / 10, REACH)))
+        attempt = self.session.solve(purpose, plan, source, run)
+        while attempt.outcome.solved and attempt.outcome.restrained and run.reach < REACH:
+            run = replace(run, reach=min(2 * run.reach, REACH))
+            attempt = self.session.solve(purpose, attempt.plan, attempt.record, run)
+        return attempt
 
 
 def _unsplit(trajectory: Trajectory) -> Arcs:

@@ -47,7 +47,7 @@ def read_settings(
             f"{MAX_NODES} nodes or {MAX_UNKNOWNS} unknowns."
         )
     if max_nodes is None:
-        max_nodes = min(max(5000, 500 * len(meshes), 2 * sum(asked)), MAX_NODES)
+        max_nodes = min(max(20_000, 500 * len(meshes), 2 * sum(asked)), MAX_NODES)
     elif (
         isinstance(max_nodes, bool)
         or not isinstance(max_nodes, numbers.Integral)

@@ -44,7 +44,7 @@ def solve(
         parameters: Values that override the problem's own, by name.
         mesh: The first mesh, for all phases or by phase.
         refine: If false, the first mesh is final and no arcs are sought.
-        max_nodes: The most nodes in one solve: by default 5,000, or more for many phases or a large mesh.
+        max_nodes: The most nodes in one solve: by default 20,000, or more for many phases or a large mesh.
         time_limit: Seconds after which to give up with a `SolveError` that holds the last iterate.
         verbose: True prints a line per run of IPOPT and False nothing. None shows progress on a terminal.
         ipopt: IPOPT's own options, which override the solver's in every run.
