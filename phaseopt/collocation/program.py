@@ -17,7 +17,9 @@ from phaseopt.model.numeric import Array
 from phaseopt.solution.record import Record
 from phaseopt.solution.scales import Scales
 
-SOLVED = "Solve_Succeeded"
+SOLVED, OVERDETERMINED = "Solve_Succeeded", "Not_Enough_Degrees_Of_Freedom"
+# An equality that gives way by this softness misses by its dual times 1e-14.
+GIVE = 1e-7
 # Mending a guess is a least-squares compromise. Against moving a state, these weigh the cost and moving a control.
 MEND_COST, CONTROL_ANCHOR = 0.03, 0.1
 MEND_TOLERANCE, MEND_ITERATIONS, BARRIER_AFTER_MEND = 0.1, 50, 1e-2
@@ -87,7 +89,10 @@ def solve_mesh(
             first = Iterate(mended.x)
     if how.anchor:
         functions = softened(functions, 1.0, how.anchor * _anchors(layout), np.zeros(layout.count - 1))
-    result = run_ipopt(functions, limits, first, how, stop)
+    if layout.equality[1:].sum() > len(free) and not any(stage.held for stage in model.stages):
+        result = _overdetermined(layout, functions, limits, first, how, stop)
+    else:
+        result = run_ipopt(functions, limits, first, how, stop)
 
     values, bounds = scaling.origin.copy(), np.zeros(layout.size)
     values[free] = np.clip(values[free] + sizes * result.x, layout.lower[free], layout.upper[free])
@@ -108,20 +113,42 @@ def solve_mesh(
     )
 
 
+def _run_soft(
+    functions: Functions, limits: dict[str, Array], x: Array, how: Run, stop: Callable[[], bool] | None
+) -> tuple[Result, Array]:
+    """Run a `softened` program from x. Returns the result without the slacks, and the slacks."""
+    slacks = np.full(functions.nlp.numel_in(0) - len(x), np.inf)
+    limits = limits | {"lbx": np.append(limits["lbx"], -slacks), "ubx": np.append(limits["ubx"], slacks)}
+    result = run_ipopt(functions, limits, Iterate(np.append(x, np.zeros(len(slacks)))), how, stop)
+    return replace(result, x=result.x[: len(x)], bounds=result.bounds[: len(x)]), result.x[len(x) :]
+
+
 def _mend(
     layout: Layout, functions: Functions, limits: dict[str, Array], how: Run, stop: Callable[[], bool] | None
 ) -> Result:
     """Let the defects give way. Their duals then stay small, where a hard start would make them explode."""
-    softness, count = np.zeros(layout.count), len(layout.free)
+    softness = np.zeros(layout.count)
     for part in layout.stages:
         softness[part.defects] = 2 * part.grid.half_widths[:, None]
-    slacks = np.full(np.count_nonzero(softness), np.inf)
-    limits = limits | {"lbx": np.append(limits["lbx"], -slacks), "ubx": np.append(limits["ubx"], slacks)}
     # Defects add up along a phase, so each must be small beside its interval's share of it.
-    options = {"constr_viol_tol": float(np.median(softness[softness > 0])) if len(slacks) else 1.0, **how.options}
-    soft, first = softened(functions, MEND_COST, _anchors(layout), softness[1:]), Iterate(np.zeros(count + len(slacks)))
-    result = run_ipopt(soft, limits, first, Run(MEND_TOLERANCE, MEND_ITERATIONS, options=options), stop)
-    return replace(result, x=result.x[:count], bounds=result.bounds[:count])
+    options = {"constr_viol_tol": float(np.median(softness[softness > 0])) if softness.any() else 1.0, **how.options}
+    soft, run = softened(functions, MEND_COST, _anchors(layout), softness[1:]), Run(MEND_TOLERANCE, MEND_ITERATIONS)
+    return _run_soft(soft, limits, np.zeros(len(layout.free)), replace(run, options=options), stop)[0]
+
+
+def _overdetermined(
+    layout: Layout,
+    functions: Functions,
+    limits: dict[str, Array],
+    first: Iterate,
+    how: Run,
+    stop: Callable[[], bool] | None,
+) -> Result:
+    """IPOPT refuses more equalities than unknowns, even if they agree. With a little give it takes them."""
+    soft = softened(functions, 1.0, np.zeros(len(layout.free)), GIVE * layout.equality[1:])
+    result, slacks = _run_soft(soft, limits, first.x, how, stop)
+    agreed = GIVE * np.abs(slacks).max() <= how.tolerance
+    return result if agreed or result.status == "User_Requested_Stop" else replace(result, status=OVERDETERMINED)
 
 
 def _anchors(layout: Layout) -> Array:

@@ -128,3 +128,18 @@ def test_an_arc_is_inserted_and_removed_as_a_parameter_moves():
 def test_a_spoiled_guess_gives_the_same_optimum(name):
     solution = po.solve(perturb(load(name).build(), 0.2, np.random.default_rng(7)))
     assert REFERENCES[name].error(solution.objective) < REFERENCES[name].tolerance
+
+
+def test_an_end_value_that_the_dynamics_already_give_is_accepted():
+    def pinned(final):
+        problem = po.Problem()
+        phase = problem.phase("a", start=0, end=1)
+        phase.state("x", initial=0, final=final)
+        u = phase.control("u", lower=0, upper=1, pin=1)
+        phase.dynamics(x=u)
+        problem.minimize(phase.integral((1 + phase.time) * u))
+        return problem
+
+    assert po.solve(pinned(1)).objective == approx(1.5, rel=1e-9)
+    with pytest.raises(po.SolveError, match="final 'x' misses by 0.25"):
+        po.solve(pinned(1.25))
