@@ -120,7 +120,7 @@ class Reach:
                 raise NoBound
             return np.asarray(-np.linalg.solve(bends, slopes[..., None])[..., 0])
         controls, taken = least_on_interval(slopes, diagonal, self._lower, self._upper), set[int]()
-        for members, radius, solid in self._spheres:
+        for members, radius, solid, _ in self._spheres:
             if taken.isdisjoint(members.tolist()) and not np.ptp(diagonal[:, members], axis=1).any():
                 taken.update(members.tolist())
                 steepness = np.linalg.norm(slopes[:, members], axis=1, keepdims=True)

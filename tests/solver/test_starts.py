@@ -141,5 +141,5 @@ def test_an_end_value_that_the_dynamics_already_give_is_accepted():
         return problem
 
     assert po.solve(pinned(1)).objective == approx(1.5, rel=1e-9)
-    with pytest.raises(po.SolveError, match="final 'x' misses by 0.25"):
+    with pytest.raises(po.SolveError, match=r"final 'x' misses by 0\.25"):
         po.solve(pinned(1.25))
