@@ -2,6 +2,7 @@
 
 import io
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -143,6 +144,16 @@ def test_an_impulse_is_drawn_where_only_the_velocity_jumps():
     assert tail == approx([1, 0], abs=1e-6)
     assert arrow / np.linalg.norm(arrow) == approx([0, 1], abs=1e-6)
     assert [text.get_text() for text in ax.texts] == ["Δv 3"]
+
+
+def test_a_transfer_shows_the_impulses_at_its_ends():
+    # Hohmann's, from radius 1 to 2.
+    transfer = space.optimize_impulses([1, 0, 0], [0, 1, 0], [-2, 0, 0], [0, -(0.5**0.5), 0], np.pi * 1.5**1.5)
+    orbit, _, primer = pickle.loads(pickle.dumps(po.plot(transfer))).axes
+    assert arrows(orbit, "impulse")[0] == approx(np.array([[1, 0], [-2, 0]]), abs=1e-6)
+    sizes = [float(text.get_text().split()[1]) for text in orbit.texts]
+    assert sizes == approx([np.sqrt(4 / 3) - 1, np.sqrt(1 / 2) - np.sqrt(1 / 3)], abs=1e-4)
+    assert np.vstack(lines(primer))[:, 1].max() == approx(1)
 
 
 def test_thrust_arrows_and_the_primer_follow_the_burns():

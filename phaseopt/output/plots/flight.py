@@ -1,6 +1,7 @@
-"""Orbits and Lawden's primer, for the phases that declare their motion."""
+"""Orbits and Lawden's primer, for the phases that declare their motion and for a `space.Transfer`."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +9,21 @@ import numpy as np
 from phaseopt.model.errors import ModelError
 from phaseopt.model.numeric import TINY, Array, Mask, largest
 from phaseopt.output.plots.histories import NOISE, SHADES
-from phaseopt.output.plots.strands import SAME, Series, Strand, dotted, draw, drawable, extent, strands, successions
+from phaseopt.output.plots.strands import (
+    SAME,
+    Leg,
+    Series,
+    coasts,
+    dotted,
+    draw,
+    drawable,
+    extent,
+    is_transfer,
+    strands,
+    successions,
+)
 from phaseopt.output.plots.style import ALERT, FONT, INK, LINE, THIN, Axes, axes, legend, text
 from phaseopt.solution.motion import Motion
-from phaseopt.solution.solution import Solution
 
 # An engine is on above this share of its greatest acceleration in the phase.
 LIT = 1e-3
@@ -27,26 +39,26 @@ SQUARE = (4.8, 4.6)
 class Impulse(NamedTuple):
     """A jump in velocity at the start of a phase."""
 
-    strand: Strand
+    leg: Leg
     change: Array
 
 
-def orbit(solution: Solution, *, phases: Any = None, ax: Any = None) -> Axes:
+def orbit(solution: Any, *, phases: Any = None, ax: Any = None) -> Axes:
     """The path in space, thick under thrust, with arrows for the thrust and for each jump in velocity.
 
     It is drawn in three dimensions on 3-D axes, and from above on others. New axes are 3-D if the path needs it.
     """
     chosen = flights(solution, phases)
     if len(groups := by_centre(chosen)) > 1:
-        listed = "; ".join(f"{', '.join(repr(s.arc.name) for s in group)} about {c!r}" for c, group in groups.items())
+        listed = "; ".join(f"{', '.join(repr(s.name) for s in group)} about {c!r}" for c, group in groups.items())
         raise ModelError(f"The phases have different centres ({listed}). Pick those of one with phases=.")
     ax = axes(ax, solid=is_solid(chosen), size=SQUARE)
     size, centre = 3 if ax.name == "3d" else 2, next(iter(groups))
     paths = [_vectors(s, "position")[:, :size] for s in chosen]
     corners = np.array([extent([path[:, i] for path in paths]) for i in range(size)])
     reach = np.ptp(corners, axis=1).max() or 1.0
-    for strand, path in zip(chosen, paths, strict=True):
-        _path(ax, strand, path)
+    for leg, path in zip(chosen, paths, strict=True):
+        _path(ax, leg, path)
     _thrust_arrows(ax, chosen, paths, reach)
     _impulse_arrows(ax, chosen, size, reach)
     _mark_ends(ax, chosen, paths)
@@ -59,7 +71,7 @@ def orbit(solution: Solution, *, phases: Any = None, ax: Any = None) -> Axes:
     return ax
 
 
-def primer(solution: Solution, *, phases: Any = None, ax: Any = None) -> Axes:
+def primer(solution: Any, *, phases: Any = None, ax: Any = None) -> Axes:
     """The primer's magnitude against time. Burns are shaded, and a dot marks each jump in velocity.
 
     The engine should be on where the magnitude is above the dashed threshold, -λ_m m / c.
@@ -67,30 +79,30 @@ def primer(solution: Solution, *, phases: Any = None, ax: Any = None) -> Axes:
     chosen, ax = flights(solution, phases), axes(ax)
     lengths = {s: np.linalg.norm(_vectors(s, "primer"), axis=1) for s in chosen}
     draw(ax, [Series(s, p[:, None], ["|p|"], NOISE * extent([p])[1]) for s, p in lengths.items()])
-    for strand, length in lengths.items():
-        motion, edges = _motion(strand), np.flatnonzero(np.diff(np.pad(_lit(strand), 1)))
+    for leg, length in lengths.items():
+        motion, edges = _motion(leg), np.flatnonzero(np.diff(np.pad(_lit(leg), 1)))
         for first, last in edges.reshape(-1, 2):
-            ax.axvspan(*strand.clock[[first, last - 1]], color=SHADES["upper"], alpha=0.2, linewidth=0, label="burn")
+            ax.axvspan(*leg.clock[[first, last - 1]], color=SHADES["upper"], alpha=0.2, linewidth=0, label="burn")
         if motion.switching is not None:
             with np.errstate(all="ignore"):
                 threshold = drawable(length - motion.switching * motion.mass / motion.exhaust_velocity)
-            ax.plot(strand.clock, threshold, color=INK, linestyle=(0, (3, 2)), linewidth=THIN, label="threshold")
-    for strand, _ in impulses(chosen):
-        ax.plot(strand.clock[0], lengths[strand][0], "o", color=INK, markersize=4, label="Δv")
+            ax.plot(leg.clock, threshold, color=INK, linestyle=(0, (3, 2)), linewidth=THIN, label="threshold")
+    for leg, _ in impulses(chosen):
+        ax.plot(leg.clock[0], lengths[leg][0], "o", color=INK, markersize=4, label="Δv")
     ax.set(xlabel="time", ylabel="primer magnitude")
     legend(ax)
     return ax
 
 
-def primer_locus(solution: Solution, *, phases: Any = None, ax: Any = None) -> Axes:
+def primer_locus(solution: Any, *, phases: Any = None, ax: Any = None) -> Axes:
     """The path of the primer's tip, thick under thrust: radial against transverse about a centre, else x and y."""
     chosen, ax = flights(solution, phases), axes(ax, size=SQUARE)
     central = "" not in by_centre(chosen)
     tips = {s: _in_orbital_axes(s) if central else _vectors(s, "primer")[:, :2] for s in chosen}
-    for strand, tip in tips.items():
-        _path(ax, strand, tip)
-    for strand, _ in impulses(chosen):
-        ax.plot(*tips[strand][0], "D", color=INK, markersize=4, label="Δv")
+    for leg, tip in tips.items():
+        _path(ax, leg, tip)
+    for leg, _ in impulses(chosen):
+        ax.plot(*tips[leg][0], "D", color=INK, markersize=4, label="Δv")
     _mark_ends(ax, chosen, list(tips.values()))
     dotted(ax, [(tips[before][-1], tips[after][0]) for before, after in successions(chosen)])
     across, up = ("transverse", "radial") if central else ("x", "y")
@@ -100,9 +112,11 @@ def primer_locus(solution: Solution, *, phases: Any = None, ax: Any = None) -> A
     return ax
 
 
-def flights(solution: Solution, phases: Any) -> list[Strand]:
+def flights(solution: Any, phases: Any) -> list[Leg]:
     """The chosen phases that have a motion."""
-    found = [strand for strand in strands(solution, phases) if strand.motion is not None]
+    if is_transfer(solution):
+        return coasts(solution)
+    found: list[Leg] = [leg for leg in strands(solution, phases) if leg.motion is not None]
     if not found:
         raise ModelError(
             "No phase has declared its motion. Use phase.motion() or phaseopt.space, "
@@ -111,47 +125,47 @@ def flights(solution: Solution, phases: Any) -> list[Strand]:
     return found
 
 
-def by_centre(chosen: Sequence[Strand]) -> dict[str, list[Strand]]:
+def by_centre(chosen: Sequence[Leg]) -> dict[str, list[Leg]]:
     """The phases about each centre. Those with none come under empty text."""
-    groups: dict[str, list[Strand]] = {}
-    for strand in chosen:
-        groups.setdefault(str(_motion(strand).frame.get("center", "")), []).append(strand)
+    groups: dict[str, list[Leg]] = {}
+    for leg in chosen:
+        groups.setdefault(str(_motion(leg).frame.get("center", "")), []).append(leg)
     return groups
 
 
-def is_solid(chosen: Sequence[Strand]) -> bool:
+def is_solid(chosen: Sequence[Leg]) -> bool:
     """Whether the path leaves the xy plane by enough to need three dimensions."""
     x, y, z = (np.ptp(extent([_vectors(s, "position")[:, i] for s in chosen])) for i in range(3))
     return bool(z > FLAT * max(x, y))
 
 
-def impulses(chosen: Sequence[Strand]) -> Iterator[Impulse]:
+def impulses(chosen: Sequence[Leg]) -> Iterator[Impulse]:
     """The links across which the velocity jumps and the position does not."""
     for pair in successions(chosen):
-        (r0, r1), (v0, v1) = ([_vectors(strand, name) for strand in pair] for name in ("position", "velocity"))
+        (r0, r1), (v0, v1) = ([_vectors(leg, name) for leg in pair] for name in ("position", "velocity"))
         moved, change = largest(r1[0] - r0[-1]), v1[0] - v0[-1]
         if moved <= SAME * largest(np.vstack([r0, r1])) and largest(change) > SAME * largest(np.vstack([v0, v1])):
             yield Impulse(pair[1], change)
 
 
-def _motion(strand: Strand) -> Motion:
-    assert strand.motion is not None
-    return strand.motion
+def _motion(leg: Leg) -> Motion:
+    assert leg.motion is not None
+    return leg.motion
 
 
-def _vectors(strand: Strand, name: str) -> Array:
-    values = drawable(getattr(_motion(strand), name))
+def _vectors(leg: Leg, name: str) -> Array:
+    values = drawable(getattr(_motion(leg), name))
     return np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
 
 
-def _lit(strand: Strand) -> Mask:
+def _lit(leg: Leg) -> Mask:
     """Where the engine is on."""
-    push, speed = np.linalg.norm(_vectors(strand, "thrust"), axis=1), largest(_vectors(strand, "velocity"))
-    return np.asarray((push > LIT * largest(push)) & (push * np.ptp(strand.clock) > STRAY * speed))
+    push, speed = np.linalg.norm(_vectors(leg, "thrust"), axis=1), largest(_vectors(leg, "velocity"))
+    return np.asarray((push > LIT * largest(push)) & (push * np.ptp(leg.clock) > STRAY * speed))
 
 
-def _in_orbital_axes(strand: Strand) -> Array:
-    r, v, p = (_vectors(strand, name) for name in ("position", "velocity", "primer"))
+def _in_orbital_axes(leg: Leg) -> Array:
+    r, v, p = (_vectors(leg, name) for name in ("position", "velocity", "primer"))
     radial = _unit(r)
     transverse = _unit(v - radial * (radial * v).sum(axis=1, keepdims=True))
     return np.column_stack([(p * transverse).sum(axis=1), (p * radial).sum(axis=1)])
@@ -161,30 +175,30 @@ def _unit(vectors: Array) -> Array:
     return np.asarray(vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + TINY))
 
 
-def _path(ax: Any, strand: Strand, points: Array) -> None:
+def _path(ax: Any, leg: Leg, points: Array) -> None:
     """A thin line, which is thick under thrust."""
-    ax.plot(*points.T, **strand.style | {"linewidth": THIN})
-    if (lit := _lit(strand)).any():
-        ax.plot(*np.where(lit[:, None], points, np.nan).T, **strand.style | {"linewidth": 1.5 * LINE})
+    ax.plot(*points.T, **leg.style | {"linewidth": THIN})
+    if (lit := _lit(leg)).any():
+        ax.plot(*np.where(lit[:, None], points, np.nan).T, **leg.style | {"linewidth": 1.5 * LINE})
 
 
-def _thrust_arrows(ax: Axes, chosen: Sequence[Strand], paths: Sequence[Array], reach: float) -> None:
+def _thrust_arrows(ax: Axes, chosen: Sequence[Leg], paths: Sequence[Array], reach: float) -> None:
     """Arrows along the thrust, evenly spaced along the burns."""
-    lit = [_lit(strand) for strand in chosen]
+    lit = [_lit(leg) for leg in chosen]
     steps = [np.nan_to_num(np.linalg.norm(np.diff(path, axis=0, prepend=path[:1]), axis=1)) for path in paths]
     flown = np.cumsum(np.concatenate(steps) * np.concatenate(lit))
     if flown[-1] > 0:
         count = int(np.clip(flown[-1] / (SPACING * reach), 3, MOST_ARROWS))
         picked = np.unique(np.searchsorted(flown, (np.arange(count) + 0.5) / count * flown[-1]))
-        headings = _unit(np.vstack([_vectors(strand, "thrust") for strand in chosen])[picked])
+        headings = _unit(np.vstack([_vectors(leg, "thrust") for leg in chosen])[picked])
         _arrows(ax, np.vstack(paths)[picked], ARROW * reach * headings[:, : paths[0].shape[1]], INK, "thrust")
 
 
-def _impulse_arrows(ax: Any, chosen: Sequence[Strand], size: int, reach: float) -> None:
-    for strand, change in impulses(chosen):
-        place, arrow = _vectors(strand, "position")[0, :size], 2 * ARROW * reach * _unit(change)[:size]
+def _impulse_arrows(ax: Any, chosen: Sequence[Leg], size: int, reach: float) -> None:
+    for leg, change in impulses(chosen):
+        place, arrow = _vectors(leg, "position")[0, :size], size * ARROW * reach * _unit(change)[:size]
         _arrows(ax, place[None], arrow[None], ALERT, "impulse")
-        ax.plot(*place[:, None], "D", color=ALERT, markersize=4)
+        ax.plot(*place[:, None], "D", color=ALERT, markersize=4, zorder=5)
         paper = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
         look = {"color": ALERT, "fontsize": FONT - 1, "ha": "center", "va": "bottom" if arrow[1] >= 0 else "top"}
         ax.text(*(place + 1.1 * arrow), f"Δv {np.linalg.norm(change):.4g}", bbox=paper, zorder=4, **look)
@@ -203,19 +217,21 @@ def _arrows(ax: Any, tails: Array, arrows: Array, colour: str, name: str) -> Non
         ax.update_datalim(tails + 1.3 * arrows)
 
 
-def _mark_ends(ax: Axes, chosen: Sequence[Strand], paths: Sequence[Array]) -> None:
+def _mark_ends(ax: Axes, chosen: Sequence[Leg], paths: Sequence[Array]) -> None:
     """An open dot where a vehicle sets out, and a full one where it ends."""
-    indices = {strand.index for strand in chosen}
-    followed = {k for strand in chosen for k in strand.before}
-    for strand, path in zip(chosen, paths, strict=True):
-        if indices.isdisjoint(strand.before):
+    indices = {leg.index for leg in chosen}
+    followed = {k for leg in chosen for k in leg.before}
+    for leg, path in zip(chosen, paths, strict=True):
+        if indices.isdisjoint(leg.before):
             ax.plot(*path[:1].T, "o", color=INK, markerfacecolor="white", markersize=5, label="start")
-        if strand.index not in followed:
+        if leg.index not in followed:
             ax.plot(*path[-1:].T, "o", color=INK, markersize=4, label="end")
 
 
 def _to_scale(ax: Any) -> None:
     """Equal units on every axis. In three dimensions, the box takes the shape of the path."""
+    from matplotlib.ticker import FuncFormatter
+
     from phaseopt.output.plots.sheet import power_of_ten
 
     if ax.name != "3d":
@@ -230,7 +246,11 @@ def _to_scale(ax: Any) -> None:
         axis, label = getattr(ax, f"{name}axis"), name if unit == 1 else f"{name} / {power_of_ten(power)}"
         ax.set(**{f"{name}lim": (middle - side / 2, middle + side / 2), f"{name}label": label})
         ax.locator_params(name, nbins=max(2, round(5 * side / sides.max())))
-        axis.set_major_formatter(lambda value, _: f"{value / unit:g}".replace("-", "−"))
+        axis.set_major_formatter(FuncFormatter(partial(_in_unit, unit)))
         axis.set_pane_color((0, 0, 0, 0.02))
-        axis.labelpad = -4 if name == "z" else 0
+        axis.labelpad = -2 if name == "z" else 0
     ax.set_box_aspect(sides, zoom=0.86)
+
+
+def _in_unit(unit: float, value: float, _: Any) -> str:
+    return f"{value / unit:g}".replace("-", "−")

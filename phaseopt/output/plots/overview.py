@@ -8,7 +8,7 @@ from typing import Any
 from phaseopt.model.errors import ModelError
 from phaseopt.model.numeric import largest
 from phaseopt.output.plots import flight, histories, structure, sweeps
-from phaseopt.output.plots.strands import Strand, strands
+from phaseopt.output.plots.strands import Leg, Strand, coasts, is_transfer, strands
 from phaseopt.output.plots.style import (
     FONT,
     MOST_KEYS,
@@ -29,6 +29,8 @@ SEPARATE = range(4, 9)
 # The most plots of one kind. Each takes about a tenth of a second, and nobody reads a hundred.
 MOST_PANELS = {"States": 12, "Controls": 6, "Costates": 12, "Switching functions": 4, "Path multipliers": 4}
 PANEL_SIZE = (3.5, 2.35)
+# A row that holds a plot to scale is this much taller.
+SQUARE = 1.45
 # A constraint's multiplier is a solver's residue if it changes the cost by less than this share.
 IDLE = 1e-5
 
@@ -52,19 +54,25 @@ class Section:
     omitted: Sequence[str] = ()
 
 
-def plot(solution: Solution, *, phases: Any = None, figure: Any = None) -> Figure:
-    """Draw a whole solution, or a sweep, on one Matplotlib figure. `phaseopt.plots` has each plot by itself.
+def plot(solution: Any, *, phases: Any = None, figure: Any = None) -> Figure:
+    """Draw a whole result on one Matplotlib figure. `phaseopt.plots` has each plot by itself.
 
     The figure is unknown to pyplot: use its `savefig` or its `show`, or end a notebook's cell with it.
 
     Args:
-        solution: A `Solution`, a `SolveError` for its last iterate, or a `Sweep`.
+        solution: A `Solution`, a `SolveError` for its last iterate, a `Sweep` or a `space.Transfer`.
         phases: The names of the phases to draw. By default, all.
         figure: An empty figure to draw on, such as `pyplot.figure()`. It is resized to fit.
     """
     if sweeps.is_sweep(solution):
         figure = _sized(figure, SINGLE_SIZE)
         sweeps.sweep(solution, ax=add_axes(figure))
+        return figure
+    if is_transfer(solution):
+        figure = _sized(figure, (3 * PANEL_SIZE[0], SQUARE * PANEL_SIZE[1]))
+        grid = figure.add_gridspec(1, 3, wspace=0.08)
+        for k, panel in enumerate(_flight(solution, coasts(solution))):
+            panel.draw(ax=add_axes(figure, grid[k], solid=panel.solid))
         return figure
     solution = solution_in(solution, "plot")
     found, chosen = sections(solution, phases), strands(solution, phases)
@@ -73,7 +81,7 @@ def plot(solution: Solution, *, phases: Any = None, figure: Any = None) -> Figur
         panels.insert(sum(panel.square for panel in panels), Panel("", partial(structure.graph, solution)))
     columns = 2 if len(panels) <= 4 else 3 if len(panels) <= 15 else 4
     rows = [panels[k : k + columns] for k in range(0, len(panels), columns)]
-    heights = [PANEL_SIZE[1] * (1.45 if any(panel.square for panel in row) else 1) for row in rows]
+    heights = [PANEL_SIZE[1] * (SQUARE if any(panel.square for panel in row) else 1) for row in rows]
     figure = _sized(figure, (columns * PANEL_SIZE[0], sum(heights) + 0.6))
     grid = figure.add_gridspec(len(rows), columns, height_ratios=heights, wspace=0.06, hspace=0.05)
     for k, panel in enumerate(panels):
@@ -161,11 +169,11 @@ def _active_constraints(chosen: Sequence[Strand]) -> Iterator[str]:
                 yield name
 
 
-def _flight(solution: Solution, chosen: Sequence[Strand]) -> Iterator[Panel]:
-    moving = [strand for strand in chosen if strand.motion is not None]
+def _flight(solution: Any, chosen: Sequence[Leg]) -> Iterator[Panel]:
+    moving = [leg for leg in chosen if leg.motion is not None]
     for group in flight.by_centre(moving).values():
-        draw = partial(flight.orbit, solution, phases=[strand.arc.name for strand in group])
+        draw = partial(flight.orbit, solution, phases=[leg.name for leg in group])
         yield Panel("Path in space", draw, square=True, solid=flight.is_solid(group))
-    if names := [strand.arc.name for strand in moving]:
+    if names := [leg.name for leg in moving]:
         yield Panel("Primer locus", partial(flight.primer_locus, solution, phases=names), square=True)
         yield Panel("Primer magnitude", partial(flight.primer, solution, phases=names), square=True)

@@ -1,6 +1,7 @@
 """A figure that pyplot does not know of, and its tick labels. Importing this module imports Matplotlib."""
 
 import io
+import math
 import re
 
 from matplotlib.figure import Figure
@@ -14,6 +15,11 @@ SUPERSCRIPTS = str.maketrans("-−0123456789", "⁻⁻⁰¹²³⁴⁵⁶⁷⁸�
 def power_of_ten(exponent: object) -> str:
     """10ⁿ in plain characters. Matplotlib's mathematical text would be most of a report's time."""
     return "10" + str(exponent).translate(SUPERSCRIPTS)
+
+
+def decade(value: float, _: object) -> str:
+    """The label of a tick on a logarithmic axis."""
+    return power_of_ten(round(math.log10(value)))
 
 
 class Ticks(ScalarFormatter):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -27,26 +27,16 @@ HUGE = 1e150
 
 
 @dataclass(eq=False)
-class Strand:
-    """One phase at its `times`, which have a row for each interval. `before` lists the phases linked to its start."""
+class Leg:
+    """A stretch of a flight at its `times`, which have a row for each smooth part. `before` lists the legs linked to
+    its start, by their `index`."""
 
     index: int
-    arc: Arc
+    name: str
     times: Array
-    scales: PhaseScales
-    cost: float
     before: list[int]
-
-    def read(self, method: Callable[..., Any], *names: Any) -> Array:
-        """What a method of the arc gives at these times, with a column for each component and NaN for infinity."""
-        with np.errstate(all="ignore"):
-            return drawable(as_columns(method(*names, self.times.ravel()), self.times.size))
-
-    @cached_property
-    def motion(self) -> Motion | None:
-        """The Cartesian motion, if the phase has declared it."""
-        with np.errstate(all="ignore"):
-            return self.arc.motion(self.times.ravel()) if has_motion(self.arc) else None
+    motion: Motion | None
+    style: dict[str, Any]
 
     @cached_property
     def clock(self) -> Array:
@@ -57,12 +47,22 @@ class Strand:
         """The horizontal axis at values of the independent variable."""
         return np.asarray(np.interp(times, self.times.ravel(), self.clock))
 
-    @property
-    def style(self) -> dict[str, Any]:
-        """The look and the legend entry of the phase's line."""
-        return {"color": colour(self.index), "label": text(self.arc.name), "gid": PHASE, "linewidth": LINE}
+
+@dataclass(eq=False)
+class Strand(Leg):
+    """A leg that is a phase of a solution, with the sizes of its quantities and of the cost."""
+
+    arc: Arc
+    scales: PhaseScales
+    cost: float
+
+    def read(self, method: Callable[..., Any], *names: Any) -> Array:
+        """What a method of the arc gives at these times, with a column for each component and NaN for infinity."""
+        with np.errstate(all="ignore"):
+            return drawable(as_columns(method(*names, self.times.ravel()), self.times.size))
 
 
+L = TypeVar("L", bound=Leg)
 _SAMPLED: WeakKeyDictionary[Solution, list[Strand]] = WeakKeyDictionary()
 
 
@@ -70,15 +70,33 @@ def strands(result: Any, phases: Any = None) -> list[Strand]:
     """The chosen phases of a solution. They are sampled once for all its plots."""
     solution = solution_in(result, "A plot")
     if solution not in _SAMPLED:
-        record, links = solution._numbers, [tie.ends for tie in ties(solution) if tie.link]
-        total, _SAMPLED[solution] = sum(len(path.degrees) for path in record.trajectories), []
-        count = max(2, FEWEST_POINTS // total, min(PER_INTERVAL, MOST_POINTS // total))
-        for k, name in enumerate(solution):
-            arc, before = solution[name], [first.phase for first, second in links if second.phase == k]
-            sizes = record.scales.phases[name], record.scales.cost
-            _SAMPLED[solution].append(Strand(k, arc, across_intervals(arc, count), *sizes, before))
+        with np.errstate(all="ignore"):
+            _SAMPLED[solution] = list(_sample(solution))
     names = {arc.name for arc in chosen_arcs(solution, phases)}
     return [strand for strand in _SAMPLED[solution] if strand.arc.name in names]
+
+
+def _sample(solution: Solution) -> Iterator[Strand]:
+    record, links = solution._numbers, [tie.ends for tie in ties(solution) if tie.link]
+    total = sum(len(path.degrees) for path in record.trajectories)
+    count = max(2, FEWEST_POINTS // total, min(PER_INTERVAL, MOST_POINTS // total))
+    for k, name in enumerate(solution):
+        arc, before = solution[name], [first.phase for first, second in links if second.phase == k]
+        times = across_intervals(arc, count)
+        motion = arc.motion(times.ravel()) if has_motion(arc) else None
+        style = {"color": colour(k), "label": text(name), "gid": PHASE, "linewidth": LINE}
+        yield Strand(k, name, times, before, motion, style, arc, record.scales.phases[name], record.scales.cost)
+
+
+def is_transfer(result: Any) -> bool:
+    """Whether this is a `space.Transfer`, which lies in a layer above."""
+    return hasattr(result, "_coasts")
+
+
+def coasts(transfer: Any) -> list[Leg]:
+    """The legs between a transfer's impulses."""
+    style = {"color": colour(0), "gid": PHASE, "linewidth": LINE}
+    return [Leg(k, "", m.time[None], [k - 1] if k else [], m, style) for k, m in enumerate(transfer._coasts())]
 
 
 def drawable(values: Array) -> Array:
@@ -92,7 +110,7 @@ def extent(arrays: Sequence[Array]) -> tuple[float, float]:
     return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
 
 
-def successions(chosen: Sequence[Strand]) -> Iterator[tuple[Strand, Strand]]:
+def successions(chosen: Sequence[L]) -> Iterator[tuple[L, L]]:
     """The linked pairs of phases of which the second starts just as the first ends."""
     by_index, span = {strand.index: strand for strand in chosen}, np.ptp(extent([s.clock for s in chosen]))
     for after in chosen:
@@ -102,13 +120,13 @@ def successions(chosen: Sequence[Strand]) -> Iterator[tuple[Strand, Strand]]:
 
 
 @dataclass(frozen=True)
-class Series:
+class Series(Generic[L]):
     """Values along one phase, with a column for each of the `labels`.
 
     A range under `noise` is error and not signal. An angle that wraps has its period in `turns`.
     """
 
-    strand: Strand
+    strand: L
     values: Array
     labels: list[str]
     noise: float = 0.0
@@ -159,14 +177,14 @@ def _make_room(ax: Axes, series: Sequence[Series]) -> float:
     return 2 * room
 
 
-def _jumps(strand: Strand, values: Array, least: float, turn: float) -> Mask:
+def _jumps(strand: Leg, values: Array, least: float, turn: float) -> Mask:
     """Whether the values jump after each point: where an interval ends, or where an angle wraps."""
     steps = np.abs(np.diff(values))
     at_break = np.arange(1, len(values)) % strand.times.shape[1] == 0
     return np.asarray((at_break & (steps > least)) | (steps > (turn / 2 or np.inf)))
 
 
-def _style(strand: Strand, label: str, labels: list[str], alone: bool) -> dict[str, Any]:
+def _style(strand: Leg, label: str, labels: list[str], alone: bool) -> dict[str, Any]:
     """Colour tells phases apart and dashes components. Components take the colours where phases need none."""
     k, count = labels.index(label), len(labels)
     if count == 1:

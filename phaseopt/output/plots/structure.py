@@ -99,13 +99,13 @@ def _stairs(ax: Any, chosen: Sequence[Strand], heights: Sequence[Array], label: 
     """A level for each interval, on a logarithmic axis of whole decades."""
     from matplotlib.ticker import NullLocator
 
-    from phaseopt.output.plots.sheet import power_of_ten
+    from phaseopt.output.plots.sheet import decade
 
     ax, heights = axes(ax), [np.where(levels > 0, drawable(levels), np.nan) for levels in heights]
     known = np.concatenate(heights)
     decades = np.log10(known[np.isfinite(known)]) if np.isfinite(known).any() else np.zeros(1)
     ax.set(yscale="log", ylim=10 ** np.array([np.floor(decades.min() - 0.1), np.ceil(decades.max() + 0.1)]))
-    ax.yaxis.set_major_formatter(lambda value, _: power_of_ten(round(np.log10(value))))
+    ax.yaxis.set_major_formatter(decade)
     ax.yaxis.set_minor_locator(NullLocator())
     for strand, levels in zip(chosen, heights, strict=True):
         breaks = strand.clock_at(strand.arc._trajectory.breaks)

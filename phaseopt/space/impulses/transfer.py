@@ -1,12 +1,13 @@
 """The answer to an impulsive problem, in the user's units and axes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from phaseopt import Certificate, ModelError
+from phaseopt import Certificate, ModelError, Motion
 from phaseopt.space.impulses import conic
 from phaseopt.space.impulses.conditions import certificate_of
 from phaseopt.space.impulses.primer import Primer
@@ -17,6 +18,8 @@ from phaseopt.space.values import Array, choose
 DEFAULT_TOL = 1e-4
 # A time this far outside the flight, relatively, is its end in other arithmetic.
 ROUNDING = 1e-12
+# A picture has this many points to a coast. With free time, it waits on each terminal orbit for this share of a turn.
+POINTS, WAIT = 600, 0.5
 
 
 class Transfer:
@@ -76,6 +79,32 @@ class Transfer:
     def velocity(self, times: Any) -> Array:
         """The velocity, as a row for each time. At an impulse it is the one after."""
         return self._units.vectors(self._states(times, "velocity")[..., 3:]) * self._units.speed
+
+    def _coasts(self) -> Iterator[Motion]:
+        """For plots: the motion before, between and after the impulses. Its switching function is |p| - 1."""
+        times, duration, unit = self.times, self._course.task.duration, self._units.time
+        if duration is None:
+            ends = np.array([min(times, default=0.0), max(times, default=0.0)])
+            radii = np.linalg.norm(self.position(ends), axis=1) / self._units.length
+            first, last = ends + WAIT * 2 * np.pi * unit * radii**1.5 * [-1, 1]
+        else:
+            first, last = 0.0, duration * unit
+        for k, (start, end) in enumerate(pairwise([first, *times, last])):
+            t = self._spread(start, end)
+            r, v, p = self.position(t), self.velocity(t), self.primer(t)
+            if k < len(times):
+                v = v - np.outer(t == end, self.impulses[k])
+            excess = np.linalg.norm(p, axis=1) - 1
+            yield Motion(t, r, v, 0 * r, p, np.nan * p, 1.0, 1.0, excess, {"center": "centre"})
+
+    def _spread(self, start: float, end: float) -> Array:
+        """Times that crowd where the vehicle is near the centre, and turns fast."""
+        t = np.linspace(start, end, POINTS)
+        for _ in range(3):
+            pace = np.linalg.norm(self.position((t[1:] + t[:-1]) / 2), axis=1) ** -1.5
+            progress = np.append(0, np.cumsum(pace * np.diff(t)))
+            t = np.interp(np.linspace(0, progress[-1], POINTS), progress, t)
+        return t
 
     def _states(self, times: Any, where: str) -> Array:
         times = self._inward(times, where)
