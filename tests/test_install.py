@@ -56,8 +56,10 @@ def test_installed_command_solves_a_copied_file(package, tmp_path):
 
     where = f"\nassert po.__file__.startswith({str(site)!r})\n".encode()
     (tmp_path / "mine.py").write_bytes((ROOT / "phases" / "steiner.py").read_bytes() + where)
-    printed = call(tmp_path, site / "bin" / "phaseopt", "solve", "mine.py", "--json", PYTHONPATH=str(site))
+    options = "--json", "--report", "mine.html"
+    printed = call(tmp_path, site / "bin" / "phaseopt", "solve", "mine.py", *options, PYTHONPATH=str(site))
     assert json.loads(printed)["objective"] == approx(np.sqrt(2 + np.sqrt(3)))
+    assert "Verdict: optimal" in (tmp_path / "mine.html").read_text("utf-8")
 
 
 def test_importing_the_library_loads_no_heavy_package():

@@ -130,6 +130,11 @@ def test_mesh_and_error():
     assert lines(plots.error(solution))[0][:, 1].max() == approx(solution.stats.error)
 
 
+def test_a_polished_solution_plots():
+    ax = po.plot(po.polish(solved("burn_coast_brake"))).axes[2]
+    assert steps(ax)[:, 0, 0] == approx([(3 - np.sqrt(5)) / 2])
+
+
 def test_an_impulse_is_drawn_where_only_the_velocity_jumps():
     problem = po.Problem()
     first, second = problem.phase("first", start=0, end=1), problem.phase("second", end=2)
