@@ -55,14 +55,13 @@ class Accessory:
 class Linearization:
     """One phase on elements, with derivatives in (δx, δs, δu) at the Gauss points of each."""
 
-    def __init__(self, record: Record, index: int, tol: float) -> None:
+    def __init__(self, record: Record, index: int, z_sizes: Array, tol: float) -> None:
         self.stage, self.trajectory, self.yardsticks = stage, trajectory, yardsticks = record.phases[index]
         d, self.cost, self.tol = stage.dynamics, record.cost_yardstick, tol
         counts = counts_for(trajectory, FEWEST, EXTRA * len(trajectory.degrees))
         self.pieces = cut(np.maximum(counts, -(-trajectory.degrees // NODES)))
         self.widths = self.pieces.widths(trajectory)
         self.point = self.pieces.across(trajectory, gauss(POINTS)[0])
-        z_sizes = variation_sizes(record)
         self.ny = d.nx + len(stage.statics)
         # Where (x, s, u) lie among the model's (x, u, t, s).
         self.columns = np.r_[: d.nx, d.nx + d.nu + 1 : self.ny + d.nu + 1, d.nx : d.nx + d.nu]
@@ -146,16 +145,25 @@ class Linearization:
 def variation_sizes(record: Record) -> Array:
     """The unit of a variation of each entry of z.
 
-    For a state it is its range, or its natural size if it hardly moves. For a time it is the longest phase
-    on the same clock, since a short phase moves as far as its neighbours push it.
+    For a state it is its range. One that hardly moves for its size gets what could drive it, up to that size.
+    For a time it is the longest phase on the same clock, since a short phase moves as far as it is pushed.
     """
     spans, natural = record.z_yardsticks, record.scales.z
-    sizes, clocks = (
-        np.where(spans > 2 * FLOOR * natural, spans, natural),
-        record.model.boundary.derive(_clocks, *((stage.start, stage.end) for stage in record.model.stages)),
-    )
+    sizes = np.where(spans > 2 * FLOOR * natural, spans, natural)
+    clocks = record.model.boundary.derive(_clocks, *((stage.start, stage.end) for stage in record.model.stages))
     for times in clocks:
         sizes[times] = sizes[times].max()
+    for stage, trajectory, yardsticks in record.phases:
+        nx, still = stage.dynamics.nx, sizes[stage.initial] > spans[stage.initial]
+        if still.any() and not yardsticks.collapsed:
+            slopes = largest(trajectory.hamiltonian.jacobians(trajectory.between).rates, (0, 1))
+            moves = np.ptp(trajectory.between.x, axis=(0, 1))
+            # Twice, for a position whose velocity is as still.
+            for _ in range(2):
+                drivers = np.concatenate([sizes[stage.initial], yardsticks.controls, [0.0], sizes[stage.statics]])
+                driven = np.maximum(sizes[stage.end] * slopes @ drivers, moves)
+                limited = np.where(still & (driven > 0), np.minimum(driven, drivers[:nx]), drivers[:nx])
+                sizes[stage.initial] = sizes[stage.final] = limited
     return sizes
 
 

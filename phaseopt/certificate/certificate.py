@@ -3,7 +3,7 @@
 import textwrap
 from dataclasses import dataclass, field
 
-from phaseopt.certificate.check import Check
+from phaseopt.certificate.check import Check, shown
 from phaseopt.model.markup import Markup, join, table, tag
 
 CONDITIONS = (
@@ -125,7 +125,7 @@ def _severity(check: Check) -> tuple[bool, float]:
 
 def _place(check: Check) -> str:
     parts = [] if check.phase is None else [repr(check.phase)]
-    return ", ".join(parts if check.time is None else [*parts, f"t = {check.time:.6g}"])
+    return ", ".join(parts if check.time is None else [*parts, f"t = {shown(check.time)}"])
 
 
 def _row(check: Check) -> tuple[str, ...]:

@@ -30,6 +30,11 @@ class Check:
     advice: str = ""
 
 
+def shown(time: float) -> str:
+    """A time for a message. A large one, such as a Julian date, keeps the digits that tell it from others."""
+    return f"{time:.6g}" if abs(time) < 1e5 else f"{time:.10g}"
+
+
 def judge(
     condition: str,
     residuals: Array,

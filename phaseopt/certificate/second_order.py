@@ -47,7 +47,8 @@ class SecondVariation:
 
     def __init__(self, record: Record, tol: float) -> None:
         self.record, self.tol = record, tol
-        self.phases = [Linearization(record, k, tol) for k in range(len(record.trajectories))]
+        sizes = variation_sizes(record)
+        self.phases = [Linearization(record, k, sizes, tol) for k in range(len(record.trajectories))]
         slacks, pulls = boundary_slacks(record), boundary_pulls(record)
         equality = record.model.conditions.equality
         self._met = record.model.imposed & (equality | (slacks <= tol))

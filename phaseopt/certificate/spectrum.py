@@ -16,7 +16,9 @@ from phaseopt.model.numeric import Array, generic
 PENALTY = 1e8
 # Rows of unit length are dependent if some unit combination of them is shorter than this.
 DEPENDENT = 1e-6
-ITERATIONS, BISECTIONS = 8, 4
+# A unit vector meets the conditions if it misses them by less than this.
+MET = 1e-10
+ITERATIONS, BISECTIONS, PROJECTIONS = 8, 4, 4
 # No eigenvalue is sought below this.
 DEEPEST = -1e6
 
@@ -58,10 +60,11 @@ class Pencil:
             closer = self._factors(middle)
             low, high, factors = (low, middle, factors) if closer is None else (middle, high, closer)
         mode = self._inverse_iteration(factors)
-        for _ in range(2):
+        for _ in range(PROJECTIONS):
             mode = self._projector.solve(np.append(mode, np.zeros(self.conditions.shape[0])))[: len(mode)]
         value = float(mode @ (self.form @ mode) / (mode @ (self.norm @ mode)))
-        return (value, mode) if value < ceiling else None
+        feasible = np.linalg.norm(self.conditions @ mode) <= MET * np.linalg.norm(mode)
+        return (value, mode) if feasible and value < ceiling else None
 
     def dependence(self) -> Array | None:
         """A unit combination of the conditions that vanishes, if there is one."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phaseopt.certificate.check import Check, judge
+from phaseopt.certificate.check import Check, judge, shown
 from phaseopt.certificate.elements import SIDES
 from phaseopt.model.frozen import Stage
 from phaseopt.model.numeric import Array, Mask
@@ -78,6 +78,6 @@ def _advice(
     # Times a hair inside an end are shown as the end.
     worst, first, last = np.round([point.t[k], first, last], 7 - int(np.log10(trajectory.duration)))
     return (
-        f"To lower the cost, {action} near t = {worst:.6g}. Its switching function is {slopes[k]:.3g} there, "
-        f"and has the wrong sign from t = {first:.6g} to {last:.6g}. {remedy}"
+        f"To lower the cost, {action} near t = {shown(worst)}. Its switching function is {slopes[k]:.3g} there, "
+        f"and has the wrong sign from t = {shown(first)} to {shown(last)}. {remedy}"
     )

@@ -129,3 +129,13 @@ def test_a_descent_that_depends_on_the_choice_of_multipliers_is_no_saddle():
     problem.minimize(phase.integral(u**2 - 4 * x**2))
     certificate = po.verify(po.candidate(problem, {"main": {"time": t, "x": 0 * t, "u": 0 * t, "effort": 0 * t}}))
     assert certificate.passed and "not unique" in str(certificate)
+
+
+def test_a_small_move_far_from_the_origin_is_not_degenerate():
+    problem = po.Problem()
+    phase = problem.phase("main", start=2460000.5, end=po.free(2460005))
+    phase.state("x", initial=1e6 + 10, final=1e6)
+    phase.dynamics(x=phase.state("v", initial=0, final=0), v=phase.control("u", lower=-1, upper=1))
+    problem.minimize(phase.duration)
+    certificate = po.verify(po.solve(problem))
+    assert (certificate.verdict, certificate.notes) == ("optimal", [])
