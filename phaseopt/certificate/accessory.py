@@ -11,13 +11,13 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.certificate.pieces import counts_for, cut
-from phaseopt.model.frozen import Boundary, Dynamics
+from phaseopt.model.frozen import Dynamics
 from phaseopt.model.numeric import TINY, Array, Index, Mask, largest, stack
 from phaseopt.pontryagin.angles import turning_limits
 from phaseopt.pontryagin.hamiltonian import PointFunction, hamiltonian_of
 from phaseopt.pontryagin.structure import chain_of
 from phaseopt.solution.polynomials import gauss
-from phaseopt.solution.record import FLOOR, Record
+from phaseopt.solution.record import Record
 
 # Gauss points per element: well over what a quadratic variation of the controls needs.
 POINTS = 6
@@ -140,41 +140,6 @@ class Linearization:
         _, strengths, turn = np.linalg.svd(stacked, full_matrices=False)
         live = (strengths > NEGLIGIBLE * strengths.max(initial=1.0)) & (not self.yardsticks.collapsed)
         return free @ (transposed(turn) * live[:, None])[:, None], live
-
-
-def variation_sizes(record: Record) -> Array:
-    """The unit of a variation of each entry of z.
-
-    For a state it is its range. One that hardly moves for its size gets what could drive it, up to that size.
-    For a time it is the longest phase on the same clock, since a short phase moves as far as it is pushed.
-    """
-    spans, natural = record.z_yardsticks, record.scales.z
-    sizes = np.where(spans > 2 * FLOOR * natural, spans, natural)
-    clocks = record.model.boundary.derive(_clocks, *((stage.start, stage.end) for stage in record.model.stages))
-    for times in clocks:
-        sizes[times] = sizes[times].max()
-    for stage, trajectory, yardsticks in record.phases:
-        nx, still = stage.dynamics.nx, sizes[stage.initial] > spans[stage.initial]
-        if still.any() and not yardsticks.collapsed:
-            slopes = largest(trajectory.hamiltonian.jacobians(trajectory.between).rates, (0, 1))
-            moves = np.ptp(trajectory.between.x, axis=(0, 1))
-            # Twice, for a position whose velocity is as still.
-            for _ in range(2):
-                drivers = np.concatenate([sizes[stage.initial], yardsticks.controls, [0.0], sizes[stage.statics]])
-                driven = np.maximum(sizes[stage.end] * slopes @ drivers, moves)
-                limited = np.where(still & (driven > 0), np.minimum(driven, drivers[:nx]), drivers[:nx])
-                sizes[stage.initial] = sizes[stage.final] = limited
-    return sizes
-
-
-def _clocks(boundary: Boundary, *phases: tuple[int, int]) -> list[list[int]]:
-    """The times in z, grouped where a phase or a link joins them."""
-    groups = {j: list(ends) for ends in phases for j in ends}
-    for row, uses in zip(boundary.conditions.rows, boundary.conditions.uses, strict=True):
-        if row.equality and len(uses) == 2 and all(j in groups for j in uses):
-            joined = sorted({*groups[uses[0]], *groups[uses[1]]})
-            groups.update(dict.fromkeys(joined, joined))
-    return list({times[0]: times for times in groups.values()}.values())
 
 
 def pseudo_inverse(matrices: Array, cutoff: float) -> Array:

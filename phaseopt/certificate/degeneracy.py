@@ -3,6 +3,7 @@
 import numpy as np
 
 from phaseopt.certificate.estimate import adjoined_cost
+from phaseopt.certificate.units import variation_sizes
 from phaseopt.model.numeric import largest
 from phaseopt.solution.record import Record
 
@@ -18,11 +19,21 @@ def is_abnormal(record: Record, tol: float) -> bool:
 def notes_on(record: Record, dependent: list[str] | None, tol: float) -> list[str]:
     """A sentence on each degeneracy."""
     model, notes = record.model, []
-    for stage, _, yardsticks in record.phases:
+    sizes = variation_sizes(record)
+    unfixed = [
+        uses
+        for uses, kept in zip(model.conditions.uses, model.imposed & ~model.conditions.equality, strict=True)
+        if kept
+    ]
+    for stage, trajectory, yardsticks in record.phases:
         if yardsticks.collapsed:
             notes.append(
                 f"Phase {stage.name!r} has zero length, so its controls mean nothing. "
                 "Only its ends are checked, and whether it would pay to lengthen it."
+            )
+        elif trajectory.duration <= tol * sizes[stage.end] and [stage.start, stage.end] in unfixed:
+            notes.append(
+                f"Phase {stage.name!r} has zero length, to within the tolerance: it lasts {trajectory.duration:.2g}."
             )
     if is_abnormal(record, tol):
         notes.append(

@@ -13,10 +13,11 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from phaseopt.certificate.accessory import transposed, variation_sizes
+from phaseopt.certificate.accessory import transposed
 from phaseopt.certificate.ends import boundary_slacks
 from phaseopt.certificate.least_squares import LeastSquares
 from phaseopt.certificate.pieces import collocated, counts_for, cut, divided, halved_at
+from phaseopt.certificate.units import variation_sizes
 from phaseopt.model.frozen import Boundary, Stage
 from phaseopt.model.numeric import TINY, Array, Evaluator, Mask, generic, largest
 from phaseopt.pontryagin.angles import turning_limits

@@ -10,13 +10,14 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from phaseopt.certificate.accessory import CONTACT, Linearization, variation_sizes
+from phaseopt.certificate.accessory import CONTACT, Linearization
 from phaseopt.certificate.blocks import Blocks, Counter, row_lengths
 from phaseopt.certificate.check import Check
 from phaseopt.certificate.elements import Elements, elements_of
 from phaseopt.certificate.ends import boundary_pulls, boundary_slacks, times_of
 from phaseopt.certificate.estimate import with_estimated_multipliers
 from phaseopt.certificate.spectrum import Pencil
+from phaseopt.certificate.units import variation_sizes
 from phaseopt.model.frozen import Boundary
 from phaseopt.model.numeric import Array, Evaluator, Index, Mask, nonzeros
 from phaseopt.solution.record import FLOOR, Record

@@ -27,7 +27,8 @@ def with_multiplier(record, text, change):
 def test_a_reference_optimum_is_optimal_and_no_mutant_of_it_passes(name):
     assert po.verify(solved(name)).verdict == "optimal"
     verdicts = {kind: po.verify(mutant).verdict for kind, mutant in mutants(solved(name), each=1, seed=0)}
-    assert set(verdicts) >= set(KINDS) - {"switch time"}
+    steered = any(path.dynamics.nu for path in solved(name)._record.trajectories)
+    assert set(verdicts) - {"switch time"} == set(KINDS) - {"switch time", None if steered else "control"}
     assert set(verdicts.values()) == {"rejected"}
 
 
