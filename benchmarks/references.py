@@ -144,6 +144,11 @@ REFERENCES = {
         "Indirect shooting in Cartesian coordinates, on ERFA's positions directly and with each switch located "
         "exactly: a ballistic leg to Venus, and the best date of the swingby from a parabola through three.",
     ),
+    "geo_spiral": Reference(
+        17.2439734,
+        "Shooting on the necessary conditions, by spiral_shooting.py, whose two integrators agree to these digits. "
+        "Edelbaum's averaged formula gives 17.616.",
+    ),
     "mars_spiral": Reference(
         81.15204,
         "Independent collocation and shooting, which agree to these digits. Mason (1967), table 3.1, has 81.299 "

@@ -89,7 +89,7 @@ def solve_mesh(
             first = Iterate(mended.x)
     if how.anchor:
         functions = softened(functions, 1.0, how.anchor * _anchors(layout), np.zeros(layout.count - 1))
-    if layout.equality[1:].sum() > len(free) and not any(stage.held for stage in model.stages):
+    if layout.equality[1:].sum() > len(free):
         result = _overdetermined(layout, functions, limits, first, how, stop)
     else:
         result = run_ipopt(functions, limits, first, how, stop)

@@ -16,6 +16,8 @@ from phaseopt.solution.scales import Scales
 SMALL_STEP, LARGE_STEP = 1e-5, 0.3
 # No scaled defect has a larger gradient. Those of a long interval of stiff dynamics otherwise would.
 STEEPEST = 300.0
+# The nodes of a mesh on which limits are scaled by their gradients alone.
+COARSE = 100
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,8 @@ def scale(layout: Layout, values: Array, sizes: Array) -> Scaling:
         here = np.where(flat, _row_norms(layout, nudged(layout, values, sizes, LARGE_STEP), sizes)[0], here)
     for part in layout.stages:
         here[part.defects] = np.maximum(sizes[part.states[1:]], here[part.defects] / STEEPEST)
+        # IPOPT adds up the violations of all rows. Those of a limit must not outgrow the defects' on a fine mesh.
+        here[part.limits[part.limits >= 0]] *= max(part.grid.size / COARSE, 1.0)
     return Scaling(values, sizes, layout.free, 1 / np.where(here > 0, here, 1.0))
 
 
