@@ -155,8 +155,8 @@ class Problem:
         """Seek the greatest value of an expression of ends, integrals, variables and parameters."""
         self._set_objective(-1.0, expression)
 
-    def _seeds(self, parameters: dict[str, Array]) -> Iterator[Any]:
-        """Candidates with costates, for a solve with no guess to start from. Only ready-made problems have any."""
+    def _seeds(self, parameters: dict[str, Array], seconds: float) -> Iterator[tuple[Any, int]]:
+        """Candidates with costates for a solve with no guess, as in `Seeds`. Only ready-made problems have any."""
         return iter(())
 
     def _set_objective(self, sense: float, expression: Any) -> None:

@@ -7,9 +7,12 @@ from phaseopt.model.numeric import Array
 
 
 class Seeds:
-    """`make` takes the parameters by name and yields candidates, at those values or at easier ones."""
+    """`make` takes the parameters by name and the seconds left.
 
-    def __init__(self, make: Callable[[dict[str, Array]], Iterable[Any]]) -> None:
+    It yields candidates, at those values or at easier ones, each with the iterations of any solve that made it.
+    """
+
+    def __init__(self, make: Callable[[dict[str, Array], float], Iterable[tuple[Any, int]]]) -> None:
         self.make = make
 
     def __reduce__(self) -> tuple[Any, ...]:

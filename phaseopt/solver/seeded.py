@@ -19,6 +19,8 @@ from phaseopt.solver.session import Attempt, Session
 
 # An arc has an interval of this degree for each of this many samples of the seed, which follow its motion.
 DEGREE, SAMPLES = 7, 10
+# This multiple of that degree resolves the motion to rounding error.
+FINE = 3
 # A seed's control is on a limit exactly, up to the rounding of its fit.
 ON_LIMIT = 1e-9
 # The first step changes no parameter by more than this factor. A step that fails is halved, this often in all.
@@ -32,7 +34,9 @@ def seeded(session: Session) -> Iterator[Attempt]:
     model, settings = session.model, session.settings
     if model.seeds is None or any(settings.grids) or not settings.refine:
         return
-    for seed in model.seeds.make({name: model.p[rows] for name, rows in model.parameters.items()}):
+    values = {name: model.p[rows] for name, rows in model.parameters.items()}
+    for seed, iterations in model.seeds.make(values, settings.time_limit - session.seconds):
+        session.iterations += iterations
         record = seed._record
         plan = tuple(_arcs(trajectory, yardsticks) for _, trajectory, yardsticks in record.phases)
         if node_count(plan) <= settings.max_nodes and (attempt := _carried(session, plan, record)) is not None:
@@ -87,10 +91,29 @@ def _solved(session: Session, p: Array, plan: Plan, source: Record) -> Attempt |
         paths = tuple(replace(path, dynamics=stage.dynamics, p=p) for path, stage in pairs)
         run = Run(session.tolerance, ITERATIONS, barrier=BARRIER, reach=REACH)
         source = replace(source, model=model, trajectories=paths)
-        attempt = other.polished("from the seed", other.solve("from the seed", plan, source, run))
+        attempt = other.solve("from the seed", plan, source, run)
+        if attempt.outcome.status == "Not_Enough_Degrees_Of_Freedom":
+            attempt = _flown(other, plan, source, run)
+        attempt = other.polished("from the seed", attempt)
     except ModelError:
         # These arcs contradict the boundary conditions.
         return None
     finally:
         session.iterations, session.latest = other.iterations, other.latest
     return attempt if attempt.outcome.solved else None
+
+
+def _flown(session: Session, plan: Plan, source: Record, run: Run) -> Attempt:
+    """Arcs that leave nothing to choose, such as one coast, solved without the constraints that cost nothing.
+
+    The attempt's error still measures those. The mesh is fine at once, since no other run would leave them out.
+    """
+    model = source.model
+    stated = np.array([row.origin == "constraint" for row in model.conditions.rows]) & model.conditions.equality
+    _, slopes, rows, columns = model.conditions.linearize(source.z, model.p)
+    worth = np.bincount(rows, np.abs(slopes) * source.scales.z[columns], len(stated)) * np.abs(source.multipliers)
+    loose = replace(model, imposed=model.imposed & ~(stated & (worth < ON_LIMIT * source.scales.cost)))
+    fine = tuple(
+        tuple(replace(arc, grid=Grid(arc.grid.breaks, FINE * arc.grid.degrees)) for arc in arcs) for arcs in plan
+    )
+    return session.solve("from the seed", fine, replace(source, model=loose), run)

@@ -1,23 +1,62 @@
-"""Jezewski's first step from impulses to finite thrust: each impulse becomes a burn of the same Δv.
+"""Flights with finite burns and their multipliers, to start a rendezvous from: of impulses, or of a spiral.
 
-The last mass is m₁ = m₀ exp(-Δv/c), so for the cost -m₁ the multipliers of the impulsive course are
+Jezewski makes each impulse a burn of the same Δv. The last mass is m₁ = m₀ exp(-Δv/c), so for the cost -m₁ the
+multipliers of the impulsive course are
 
     λ_v = -(m₁/c) p,    λ_r = (m₁/c) p',    λ_m = -m₁/m.
 """
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from phaseopt import SolveError, solve
+from phaseopt.space.bodies import Body
+from phaseopt.space.forces import Engine
 from phaseopt.space.impulses import conic
-from phaseopt.space.impulses.course import Course
+from phaseopt.space.impulses.course import Course, Task
 from phaseopt.space.impulses.primer import Primer
 from phaseopt.space.impulses.units import Units
+from phaseopt.space.mission import Mission
+from phaseopt.space.state import State
 from phaseopt.space.values import Array, length
 
 # Enough samples of the shortest arc to fit it.
 FEWEST_SAMPLES = 9
+# A spiral is solved only well enough to show its burns.
+SEED_TOL = 1e-4
+
+
+class Samples(NamedTuple):
+    """A flight and its multipliers in a task's units, with the time of each switch twice."""
+
+    time: Array
+    states: Array
+    masses: Array
+    headings: Array
+    throttle: Array
+    costates: Array
+    on_mass: Array
+
+    def outward(self, units: Units, mass: float) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The arc and the costates that `candidate` takes, in the user's units."""
+        arc = {
+            "time": units.times(self.time),
+            "r": units.vectors(self.states[:, :3]) * units.length,
+            "v": units.vectors(self.states[:, 3:]) * units.speed,
+            "m": mass * self.masses,
+            "u": units.vectors(self.headings / length(self.headings)[:, None]),
+            "throttle": self.throttle,
+        }
+        costates = {
+            "r": mass * units.vectors(self.costates[:, :3]) / units.length,
+            "v": mass * units.vectors(self.costates[:, 3:]) / units.speed,
+            "m": self.on_mass,
+        }
+        return arc, costates
 
 
 @dataclass(frozen=True)
@@ -57,17 +96,11 @@ class Burns:
         """The longest burn in the local scale of time, which on a circle is its angle."""
         return float((self.durations / conic.pace(self.course.at(self.course.times))).max(initial=0))
 
-    def samples(self, primer: Primer, units: Units, mass: float) -> tuple[dict[str, Array], dict[str, Array]]:
-        """The arc and the costates that `candidate` takes, in the user's units."""
+    def samples(self, primer: Primer) -> Samples:
+        """The flight with these burns."""
         course, edges = self.course, self.edges
         natural = np.unique(np.concatenate([piece.times for piece in primer.pieces]))
-        ranks, spans = np.interp(edges, natural, np.arange(len(natural))), np.flatnonzero(np.diff(edges) > 0)
-        parts = []
-        for k in spans:
-            along = np.linspace(ranks[k], ranks[k + 1], max(FEWEST_SAMPLES, int(ranks[k + 1] - ranks[k]) + 2))
-            parts.append([edges[k], *np.interp(along[1:-1], np.arange(len(natural)), natural), edges[k + 1]])
-        t, throttle = np.concatenate(parts), np.repeat(spans % 2, [len(part) for part in parts])
-
+        t, spans = _sample_times(edges, natural, np.arange(len(natural)))
         m = np.interp(t, edges, np.repeat(self.masses, 2))
         x, (p, rate) = course.at(t), np.split(primer.at(t), 2, axis=1)
         for when, kick, burn in zip(course.times, course.kicks, edges[1:-1].reshape(-1, 2), strict=True):
@@ -75,18 +108,47 @@ class Burns:
             share = np.interp(t, burn, [0, 1])
             x += np.outer(share - (t >= when), np.append(np.zeros(3), kick))
         heading = np.where(p.any(axis=1, keepdims=True), p, [1, 0, 0])
-        worth = mass * self.masses[-1] / self.speed
-        arc = {
-            "time": units.times(t),
-            "r": units.vectors(x[:, :3]) * units.length,
-            "v": units.vectors(x[:, 3:]) * units.speed,
-            "m": mass * m,
-            "u": units.vectors(heading / length(heading)[:, None]),
-            "throttle": throttle,
-        }
-        costates = {
-            "r": worth * units.vectors(rate) / units.length,
-            "v": -worth * units.vectors(p) / units.speed,
-            "m": -self.masses[-1] / m,
-        }
-        return arc, costates
+        worth = self.masses[-1] / self.speed
+        return Samples(t, x, m, heading, spans % 2, worth * np.hstack([rate, -p]), -self.masses[-1] / m)
+
+
+def spiral(task: Task, thrust: float, speed: float, turns: int | None, seconds: float) -> tuple[Samples, int] | None:
+    """The optimum of a flight of several revolutions, and its iterations. None if none is found in time.
+
+    It is solved from a spiral in equinoctial elements, which change slowly where Cartesian states wind.
+    """
+    assert task.goal is not None and task.duration is not None
+    slowest = max(conic.period(task.start), conic.period(task.goal))
+    if task.duration < slowest or conic.elements(task.goal)[0][2] <= 0 or seconds <= 0:
+        return None
+    mission = Mission("Spiral", Body("centre", mu=1), coordinates="equinoctial")
+    engine = Engine(thrust=thrust, exhaust_velocity=speed, throttled=True)
+    flight = mission.burn("flight", engine, start=0, end=task.duration)
+    mission.depart(flight, State(*task.start.reshape(2, 3)))
+    mission.arrive(flight, State(*task.goal.reshape(2, 3)), revolutions=turns)
+    mission.maximize(flight.final(flight["m"]))
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            solution = solve(mission, tol=SEED_TOL, verbose=False, time_limit=seconds if seconds < np.inf else None)
+    except SolveError as error:
+        if "interrupted" in error.diagnosis:
+            raise
+        return None
+    arc = solution["flight"]
+    edges = np.concatenate([[0], arc.switches("throttle"), [task.duration]])
+    steps = np.diff(arc.time) / conic.pace(np.hstack([(x := arc.motion()).position, x.velocity]))[1:]
+    t, parts = _sample_times(edges, arc.time, np.append(0, np.cumsum(steps)) / conic.STEP)
+    throttle = np.round(arc.sample("throttle", (edges[:-1] + edges[1:]) / 2))[parts]
+    x = arc.motion(t)
+    costates = np.hstack([x.primer_rate, -x.primer])
+    states, on_mass = np.hstack([x.position, x.velocity]), arc.costate("m", t)
+    return Samples(t, states, x.mass, x.primer, throttle, costates, on_mass), solution.stats.iterations
+
+
+def _sample_times(edges: Array, times: Array, counts: Array) -> tuple[Array, Array]:
+    """Times across each span between edges, and the span of each. `counts` samples are due by the given `times`."""
+    ranks, spans, parts = np.interp(edges, times, counts), np.flatnonzero(np.diff(edges) > 0), []
+    for k in spans:
+        along = np.linspace(ranks[k], ranks[k + 1], max(FEWEST_SAMPLES, int(ranks[k + 1] - ranks[k]) + 2))
+        parts.append([edges[k], *np.interp(along[1:-1], counts, times), edges[k + 1]])
+    return np.concatenate(parts), np.repeat(spans, [len(part) for part in parts])

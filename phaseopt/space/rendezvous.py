@@ -1,15 +1,17 @@
 """A rendezvous in a given time with a throttled engine, started from the best impulses."""
 
+import time
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from phaseopt import ModelError, Problem, Solution, candidate
 from phaseopt.space.bodies import Body
-from phaseopt.space.burns import Burns
+from phaseopt.space.burns import Burns, Samples, spiral
 from phaseopt.space.forces import Engine
+from phaseopt.space.impulses import starts
 from phaseopt.space.impulses.course import Course, Task
 from phaseopt.space.impulses.search import Search
 from phaseopt.space.impulses.units import Units, read_state, task_of, units_of
@@ -22,6 +24,10 @@ PHASE = "flight"
 SHORT = 0.6
 # Past this sweep, a burn would be better split over several revolutions, and a spiral is the better guess.
 LONG = 4.0
+# The best Lambert arc's burns are seldom more than this many times as long as the optimum's.
+ROUGH = 3.0
+# The iterations that the search for impulses may take before it keeps to its best course.
+EFFORT = 600
 # Each try at a higher thrust multiplies it by this.
 RAISE = 1.5
 # Courses whose costs are within this share lie in one valley, and differ by small impulses.
@@ -69,37 +75,45 @@ def rendezvous(
 class _Rendezvous(Mission):
     """A mission that seeds its own solve. The impulses are sought once, when first needed."""
 
-    __slots__ = ("_courses", "_mass", "_search", "_units")
+    __slots__ = ("_courses", "_mass", "_search", "_turns", "_units")
 
     def __init__(self, task: Task, units: Units, mu: float, mass: float, turns: int | None) -> None:
         coordinates = "cartesian" if units.size == 3 else "cartesian-2d"
         super().__init__("Rendezvous", Body("centre", mu=mu), coordinates=coordinates)
-        self._units, self._mass = units, mass
+        self._units, self._mass, self._turns = units, mass, turns
         self._search = Search(task, None, lambda course: turns is None or course.revolutions == turns)
         self._courses: list[Course] | None = None
 
-    def _seeds(self, parameters: dict[str, Array]) -> Iterator[Solution]:
-        units, mass = self._units, self._mass
+    def _seeds(self, parameters: dict[str, Array], seconds: float) -> Iterator[tuple[Solution, int]]:
+        units, mass, task, began = self._units, self._mass, self._search.task, time.perf_counter()
         force = mass * units.speed / units.time
         thrust, speed = parameters["thrust"].item() / force, parameters["exhaust_velocity"].item() / units.speed
         if not (thrust > 0 and speed > 0):
             return
-        for burns in islice(self._plans(thrust, speed), MOST_SEEDS):
-            course = burns.course
-            while burns.sweep > SHORT or not burns.apart:
-                burns = Burns(course, RAISE * burns.thrust, speed)
-            arc, costates = burns.samples(self._search.primer(course), units, mass)
-            easier = {**parameters, "thrust": parameters["thrust"] * (burns.thrust / thrust)}
-            try:
-                yield candidate(self, {PHASE: arc}, costates={PHASE: costates}, parameters=easier)
-            except ModelError:
-                # The user has added phases or unknowns, of which the impulses say nothing.
-                return
+
+        def seed(samples: Samples, used: float) -> Solution:
+            arc, costates = samples.outward(units, mass)
+            values = {**parameters, "thrust": parameters["thrust"] * (used / thrust)}
+            return candidate(self, {PHASE: arc}, costates={PHASE: costates}, parameters=values)
+
+        # A candidate is refused if the user has added phases or unknowns, of which the seeds say nothing.
+        with suppress(ModelError):
+            for burns in islice(self._plans(thrust, speed), MOST_SEEDS):
+                while burns.sweep > SHORT or not burns.apart:
+                    burns = replace(burns, thrust=RAISE * burns.thrust)
+                yield seed(burns.samples(self._search.primer(burns.course)), burns.thrust), 0
+            left = seconds - (time.perf_counter() - began)
+            if (found := spiral(task, thrust, speed, self._turns, left)) is not None:
+                yield seed(found[0], thrust), found[1]
 
     def _plans(self, thrust: float, speed: float) -> Iterator[Burns]:
         """The burns for the best course of each valley, where impulses are a fair model of them."""
-        with np.errstate(all="ignore"):
-            rest = self._courses = self._search.run() if self._courses is None else self._courses
+        if self._courses is None:
+            rough = next(starts.coasting(self._search.task), None)
+            if rough is not None and Burns(rough, thrust, speed).sweep > ROUGH * LONG:
+                return
+            self._courses = self._search.run(effort=EFFORT)
+        rest = self._courses
         while rest and rest[0].cost <= DEARER * self._courses[0].cost:
             alike = [course for course in rest if course.cost <= (1 + ALIKE) * rest[0].cost]
             best, rest = Burns(alike[0], thrust, speed), rest[len(alike) :]

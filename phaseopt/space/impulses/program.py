@@ -44,11 +44,12 @@ REACH, MOST_RUNS = 1.0, 8
 ROUND = 1e-10
 
 
-def optimized(course: Course) -> Course | None:
-    """A feasible local optimum near a course, without the impulses that vanish. None if there is none to be had."""
-    best = None
+def optimized(course: Course) -> tuple[Course | None, int]:
+    """A feasible local optimum near a course, if one is found, without the impulses that vanish; and the iterations."""
+    best, work = None, 0
     for _ in range(MOST_RUNS):
-        found, settled = _run(course)
+        found, settled, iterations = _run(course)
+        work += iterations
         if not (np.isfinite(found.times).all() and np.isfinite(found.kicks).all() and found.cost > 0):
             break
         course = _pruned(found)
@@ -58,7 +59,7 @@ def optimized(course: Course) -> Course | None:
             break
         if (settled and len(course.times) == len(found.times) and course.feasible) or len(course.times) < 2:
             break
-    return best
+    return best, work
 
 
 def _pruned(course: Course) -> Course:
@@ -78,8 +79,8 @@ def _pruned(course: Course) -> Course:
     return course if same else Course(course.task, np.array(times), np.reshape(kicks, (-1, 3)))
 
 
-def _run(course: Course) -> tuple[Course, bool]:
-    """One run of IPOPT, and whether no gap was held back by its reach."""
+def _run(course: Course) -> tuple[Course, bool, int]:
+    """One run of IPOPT, whether no gap was held back by its reach, and the iterations."""
     task, count, scale = course.task, len(course.times), course.cost
     gaps, unit, reach = _gaps(course)
     least, most = np.maximum(gaps - reach, 0), gaps + reach
@@ -98,10 +99,10 @@ def _run(course: Course) -> tuple[Course, bool]:
     )
     found, sizes, headings = np.split(result["x"].full().ravel(), [len(gaps), len(gaps) + count])
     found, kicks = found * unit, scale * sizes[:, None] * headings.reshape(-1, 3)
-    settled = bool((np.abs(found - gaps) < 0.99 * reach).all())
+    settled, iterations = bool((np.abs(found - gaps) < 0.99 * reach).all()), solver.stats()["iter_count"]
     if task.duration is None:
-        return _by_angles(task, found, kicks), settled
-    return Course(task, np.minimum(np.cumsum(found[:-1]), task.duration), kicks), settled
+        return _by_angles(task, found, kicks), settled, iterations
+    return Course(task, np.minimum(np.cumsum(found[:-1]), task.duration), kicks), settled, iterations
 
 
 def _gaps(course: Course) -> tuple[Array, float, Array]:

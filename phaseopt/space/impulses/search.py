@@ -26,6 +26,8 @@ SAME = 1e-10
 # A new impulse starts at this share of the mean. A small one may lose its direction and vanish, so a larger follows.
 FIRST_SIZES = (3e-3, 0.1)
 MOST_ROUNDS, MOST_PEAKS = 12, 2
+# After this many of IPOPT's iterations, a few seconds, only a course that is the best so far is improved.
+EFFORT = 3000
 
 
 class Search:
@@ -36,25 +38,26 @@ class Search:
         self.found: list[Course] = []
         self.primer = cache(Primer)
         self._seen: list[float] = []
+        self._effort = 0
 
-    def run(self, extra: Iterable[Course] = ()) -> list[Course]:
+    def run(self, extra: Iterable[Course] = (), effort: int = EFFORT) -> list[Course]:
         """The courses found from the usual starts and some `extra` ones, the best first."""
-        task = self.task
+        task, self._effort = self.task, effort
         for course in starts.singles(task):
             if self._keep(course) and not len(course.times):
                 return self.found
         for course in list(self.found) if self.most > 1 else []:
             self._descend(course)
         if self.most > 1 and task.duration is not None:
-            self._try(starts.direct(task), DIRECT)
             self._try(starts.coasting(task), COASTING)
+            self._try(starts.direct(task), DIRECT)
         elif self.most > 1 and task.goal is not None:
             self._try(starts.between_orbits(task), DIRECT)
         for course in extra:
             if 1 < len(course.times) <= self.most:
                 self._improve(course)
         # Of equal costs, the best has the fewest impulses, and then was found first.
-        tied = min((course.cost for course in self.found), default=0.0) * (1 + 10 * SAME)
+        tied = self._least * (1 + 10 * SAME)
         return sorted(self.found, key=lambda course: (max(course.cost, tied), len(course.times)))
 
     def _try(self, courses: Iterator[Course], count: int) -> None:
@@ -63,14 +66,26 @@ class Search:
         within = (course for course in screened if self.task.bounded and course.feasible)
         for part in (screened, within):
             for k, course in enumerate(islice(part, count)):
-                if k < 2 or course.cost < HOPELESS * min((other.cost for other in self.found), default=np.inf):
+                if self._is_worth(course) and (k < 2 or course.cost < HOPELESS * self._least):
                     self._improve(course)
+
+    @property
+    def _least(self) -> float:
+        return min((course.cost for course in self.found), default=np.inf)
+
+    def _is_worth(self, course: Course) -> bool:
+        return self._effort > 0 or course.cost <= self._least
+
+    def _optimized(self, course: Course) -> Course | None:
+        better, iterations = optimized(course)
+        self._effort -= iterations
+        return better
 
     def _improve(self, course: Course) -> None:
         self._keep(course)
         if self.task.bounded and not course.feasible and len(course.times) < self.most:
             course = _lifted(course)
-        better = optimized(course)
+        better = self._optimized(course)
         if better is not None and self._keep(better):
             self._descend(better)
         elif course.feasible:
@@ -84,11 +99,11 @@ class Search:
 
     def _descend(self, course: Course) -> None:
         for _ in range(MOST_ROUNDS):
-            if any(abs(course.cost - cost) <= SAME * cost for cost in self._seen):
+            if not self._is_worth(course) or any(abs(course.cost - cost) <= SAME * cost for cost in self._seen):
                 return
             self._seen.append(course.cost)
             for trial in self._trials(course):
-                better = optimized(trial)
+                better = self._optimized(trial)
                 if better is not None and better.cost < course.cost * (1 - SAME / 100) and self._keep(better):
                     course = better
                     break
