@@ -26,6 +26,8 @@ from phaseopt.space.values import Array, length
 
 # Enough samples of the shortest arc to fit it.
 FEWEST_SAMPLES = 9
+# Spreading an impulse moves |p| elsewhere by about this many times its change over the burn.
+DROWNED = 2.0
 # A spiral is solved only well enough to show its burns.
 SEED_TOL = 1e-4
 
@@ -95,6 +97,11 @@ class Burns:
     def sweep(self) -> float:
         """The longest burn in the local scale of time, which on a circle is its angle."""
         return float((self.durations / conic.pace(self.course.at(self.course.times))).max(initial=0))
+
+    def suffice(self, primer: Primer) -> bool:
+        """Whether the primer's peak is too slight to need a burn, beside the change of |p| over these burns."""
+        ends = np.clip(self.edges[1:-1], 0, self.edges[-1])
+        return bool(primer.peak - 1 < DROWNED * np.abs(length(primer.at(ends)[:, :3]) - 1).max(initial=0))
 
     def samples(self, primer: Primer) -> Samples:
         """The flight with these burns."""

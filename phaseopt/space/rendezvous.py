@@ -119,7 +119,6 @@ class _Rendezvous(Mission):
             best, rest = Burns(alike[0], thrust, speed), rest[len(alike) :]
             if best.sweep > LONG or best.durations.sum() > (self._search.task.duration or 0):
                 return
-            # Spreading the impulses moves |p| by about the burns' sweep, which drowns any smaller peak.
-            fewer = [course for course in alike if len(course.times) < len(best.course.times)]
-            fewer = [course for course in fewer if self._search.primer(course).peak - 1 < best.sweep]
-            yield Burns(min([best.course, *fewer], key=lambda course: len(course.times)), thrust, speed)
+            fewer = [replace(best, course=course) for course in alike if len(course.times) < len(best.course.times)]
+            enough = [burns for burns in fewer if burns.suffice(self._search.primer(burns.course))]
+            yield min([best, *enough], key=lambda burns: len(burns.course.times))
