@@ -18,7 +18,7 @@ from phaseopt.space.kick import Impulse, impulse
 from phaseopt.space.leg import Design, Entry, Leg, Point, build_leg, read_system, read_throttle
 from phaseopt.space.orbit import Orbit
 from phaseopt.space.state import State
-from phaseopt.space.values import Estimates, expect, numeric, positive, whole
+from phaseopt.space.values import Estimates, choose, expect, numeric, positive, whole
 
 Named = Mapping[str, Any] | None
 
@@ -49,6 +49,10 @@ class Mission(Problem):
         self._coordinates, self._frame = coordinates, dict(frame or {})
         self._legs: dict[str, Leg] = {}
         self._guesses = Guesses(self._legs)
+
+    def __getitem__(self, name: str) -> Phase:
+        """The phase of this name, as in `mission["flight"].constrain(...)`."""
+        return self._phases[choose(name, self._phases, "The phase")]
 
     def parameter(self, name: str, value: Any) -> ca.SX:
         """Add a named constant, as `Problem.parameter` does. Guesses are made at this value."""

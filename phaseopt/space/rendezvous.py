@@ -51,7 +51,7 @@ def rendezvous(
 ) -> Problem:
     """The problem of joining two states in a given time with the greatest last mass. It needs no guess.
 
-    Its one phase, "flight", has the Cartesian states "r", "v" and "m", the direction "u" and the "throttle".
+    Its one phase, `problem["flight"]`, has the Cartesian states "r", "v" and "m", the direction "u" and the "throttle".
     "thrust" and "exhaust_velocity" are parameters. A solve starts from the burns, states and multipliers of the
     best impulses, or from a spiral where the thrust is too low for those. `revolutions` is the number of whole
     turns that either start makes; it picks a local optimum, and is not a constraint.

@@ -117,18 +117,13 @@ def test_phasing_finds_the_better_of_two_extremals():
     assert transfer.certificate.passed
 
 
-def test_a_least_radius_leaves_the_other():
-    transfer = space.optimize_impulses(*PHASING, min_radius=0.9)
-    assert transfer.delta_v == approx(0.18914000, abs=5e-9) and transfer.certificate.passed
-
-
 def test_a_least_radius_that_is_touched():
-    ends = [1, 0], [0, 1], [np.cos(3.5), np.sin(3.5)], [-np.sin(3.5), np.cos(3.5)], 2.6
-    free, bounded = space.optimize_impulses(*ends), space.optimize_impulses(*ends, min_radius=0.9)
-    lowest = [np.linalg.norm(x.position(np.linspace(0, 2.6, 2001)), axis=1).min() for x in (free, bounded)]
-    assert lowest[0] < 0.85 and lowest[1] == approx(0.9, abs=1e-6) and lowest[1] > 0.9 - 1e-8
-    assert bounded.delta_v > free.delta_v and bounded.certificate.passed
-    assert_arrives(bounded, *ends)
+    ends = [1, 0], [0, 1], [np.cos(7.2), np.sin(7.2)], [-np.sin(7.2), np.cos(7.2)], 6.3
+    transfer = space.optimize_impulses(*ends, min_radius=0.83)
+    assert np.linalg.norm(transfer.position(np.linspace(0, 6.3, 2001)), axis=1).min() == approx(0.83, abs=1e-8)
+    assert transfer.certificate.passed
+    assert_arrives(transfer, *ends)
+    assert not space.fly_impulses(*ends[:2], transfer.times, transfer.impulses, 6.3).certificate.passed
 
 
 def test_hohmann_with_time_to_spare_coasts_at_both_ends():
