@@ -81,10 +81,10 @@ def burns(count: int) -> bool:
         ends = random_rendezvous(seed)
         share = 10 ** np.random.default_rng(seed).uniform(-3, -0.7)
         thrust = (1 - np.exp(-space.optimize_impulses(*ends).delta_v)) / (share * ends[-1])
-        solution, seconds = timed(po.solve, space.rendezvous(*ends, thrust=thrust, exhaust_velocity=1))
+        solution, seconds = timed(po.solve, space.rendezvous(*ends, thrust=thrust, exhaust_velocity=1), time_limit=30)
         times.append(seconds)
         if isinstance(solution, po.SolveError) or not po.verify(solution).passed:
-            print(f"seed {seed}: {solution!r}")
+            print(f"seed {seed}: {str(solution).splitlines()[0]}")
         else:
             verified += 1
             iterations.append(solution.stats.iterations)
