@@ -16,6 +16,7 @@ import phaseopt as po
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PROMISE = re.compile(r"#((?: -?\d[\d.]*)+)$")
 
@@ -50,12 +51,21 @@ def test_readme_shows_the_certificate_of_its_example():
     assert [line for line in str(po.verify(solution)).splitlines() if line.split()[:2] not in shown] == []
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", BLOCK.sub("", PAGES[page].read_text("utf-8")))
-    assert [target for target in targets if not (PAGES[page].parent / target).exists()] == []
+def anchors(path):
+    """The names by which a link may point into a page: its headings, spelled as GitHub spells them."""
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", path.read_text("utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-def test_readme_lists_every_page():
+@pytest.mark.parametrize("path", [*PAGES.values(), *NOTEBOOKS], ids=lambda path: path.name)
+def test_links_lead_to_files_and_headings(path):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", BLOCK.sub("", path.read_text("utf-8"))):
+        target = path.parent / (file or path.name)
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_readme_lists_every_page_and_notebook():
     readme = PAGES["README.md"].read_text("utf-8")
     assert [name for name in PAGES if name != "README.md" and f"(docs/{name})" not in readme] == []
+    assert [path.name for path in NOTEBOOKS if f"(notebooks/{path.name})" not in readme] == []
