@@ -141,7 +141,15 @@ def _span(axis: Array) -> Array:
 
 
 def _lookup(name: str, grid: Any, rows: Array) -> ca.Function:
-    return ca.interpolant(name, "linear", [np.asarray(grid, dtype=float).tolist()], rows.ravel().tolist())
+    """A function that reads rows by linear interpolation, for results that are used as constants within a cell."""
+    inner = ca.interpolant("rows", "linear", [np.asarray(grid, dtype=float).tolist()], rows.ravel().tolist())
+    x, size = ca.SX.sym("x"), inner.numel_out(0)
+    # CasADi looks for derivatives in the cache by these names. Its own would take longer than the whole model.
+    unused, cache = ca.SX.sym("out", ca.Sparsity(size, 1)), {}
+    for kind, seeds, results in (("fwd1", 1, size), ("adj1", size, 1)):
+        inputs = [x, unused, ca.SX.sym("seed", seeds)]
+        cache[f"{kind}_{name}"] = ca.Function(f"{kind}_{name}", inputs, [ca.SX.zeros(results)])
+    return ca.Function(name, [x], [inner(x)], {"cache": cache, "never_inline": True})
 
 
 def readings(expression: ca.SX) -> ca.SX:
