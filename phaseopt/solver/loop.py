@@ -30,6 +30,8 @@ MOST_ROUNDS, MOST_SURVEYS = 25, 6
 MOST_REPEATS = 3
 # Refinement has stalled when this many rounds in a row fail to halve the least error so far.
 PATIENCE = 4
+# Past this many nodes, a solve takes seconds: more must pay, and a survey may only triple the mesh.
+LARGE = 1000
 # Above this error, the pattern of active limits means little.
 READABLE = 0.2
 # A fault counts once it stands this far above the mesh error, which could otherwise explain it.
@@ -111,6 +113,8 @@ class Loop:
                 plan.append((survey_segment(activity, source.plan[k], self._zones[k], density),))
             else:
                 plan.append(_unsplit(source.record.trajectories[k]))
+        if node_count(tuple(plan)) > max(2 * LARGE, 3 * node_count(source.plan), 200 * len(plan)):
+            return None
         return self._solve("survey", tuple(plan), source.record, min(100 * source.error, 1.0))
 
     def _refine(self, attempt: Attempt, until_arcs: bool = False) -> Attempt:
@@ -137,6 +141,8 @@ class Loop:
             following = self._solve("refine", plan, attempt.record, attempt.error)
             if following is None:
                 break
+            if _is_futile(attempt, following):
+                return following
             attempt = following
         return attempt
 
@@ -192,6 +198,12 @@ class Loop:
             run = replace(run, reach=min(2 * run.reach, REACH))
             attempt = self.session.solve(purpose, attempt.plan, attempt.record, run)
         return attempt
+
+
+def _is_futile(before: Attempt, after: Attempt) -> bool:
+    """Whether a large mesh grew and gained little, as it does where a control chatters."""
+    growth = node_count(after.plan) / node_count(before.plan)
+    return node_count(after.plan) > LARGE and growth > 1.5 and after.error * growth**2 > before.error
 
 
 def _unsplit(trajectory: Trajectory) -> Arcs:
