@@ -36,6 +36,8 @@ IPOPT: dict[str, Any] = {
 }
 # An impulse below this share of the total has vanished, and so has a gap below this many local scales of time.
 NO_SIZE, NO_GAP = 1e-7, 2e-5
+# Two impulses this near in time and in direction are one, since splitting an impulse hardly changes the cost.
+SPLIT = 1e-3
 # No impulse of a better course is larger than the total of the first. The margin is for starts that miss.
 LARGEST = 3.0
 # No gap changes by more than this many radians of its orbit in one run, which keeps Newton's steps in the valley.
@@ -69,7 +71,8 @@ def _pruned(course: Course) -> Course:
     for t, kick, size, pace in zip(course.times, course.kicks, course.sizes, paces, strict=True):
         if duration is not None:
             t = 0.0 if t < ARRIVED * pace else duration if duration - t < ARRIVED * pace else t
-        if times and t - times[-1] < NO_GAP * pace:
+        parallel = bool(kicks) and length(kick / size - kicks[-1] / length(kicks[-1])) < SPLIT
+        if times and t - times[-1] < (SPLIT if parallel else NO_GAP) * pace:
             times[-1] += (t - times[-1]) * size / (size + length(kicks[-1]))
             kicks[-1] = kicks[-1] + kick
         elif size > NO_SIZE * course.cost:

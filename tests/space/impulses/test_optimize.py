@@ -158,11 +158,12 @@ def test_ends_that_need_no_impulse():
     assert transfer.primer([0, 1]) == approx(np.zeros((2, 2)))
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 74])
+@pytest.mark.parametrize("seed", [0, 1, 16, 74])
 def test_random_rendezvous_beat_lambert_and_verify(seed):
     ends = random_rendezvous(seed)
     transfer = space.optimize_impulses(*ends)
     assert transfer.delta_v <= best_lambert(*ends) * (1 + 1e-9) and transfer.certificate.passed
+    assert np.diff(transfer.times).min() > 1e-3
     assert_arrives(transfer, *ends)
 
 
