@@ -11,8 +11,9 @@ from phaseopt.indirect.bvp import BoundaryFunctions, Iterate
 from phaseopt.indirect.errors import Unsolved
 from phaseopt.indirect.flow import ORDERS, arguments_at, gauss_points
 from phaseopt.indirect.leg import Leg
+from phaseopt.indirect.pose import divided
 from phaseopt.indirect.structure import best_multipliers
-from phaseopt.model.numeric import Array
+from phaseopt.model.numeric import Array, largest
 from phaseopt.pontryagin.angles import unwrap
 from phaseopt.pontryagin.idle import best_idle_controls
 from phaseopt.solution.polynomials import gauss, gauss_fit
@@ -24,11 +25,13 @@ from phaseopt.solver.stitch import ends_on_boundary, rebalanced, stitch
 
 # A scaled eigenvalue of ∂²H/∂w² beyond this has a sign.
 CURVED = 1e-8
+# Idle controls change nothing, but give the switching function. They are fitted this well, in so many tries.
+IDLE_ERROR, IDLE_ROUNDS = 1e-9, 5
 
 
 def record_of(iterate: Iterate, plan: Plan, source: Record) -> tuple[Plan, Record]:
     """The iterate as the solver would report it. `source` is the record that the problem was posed from."""
-    frame, legs = iterate.frame, iter(iterate.legs)
+    frame = iterate.frame
     z, multipliers, _, p = (iterate.values[places] for places in frame.places)
     functions = frame.model.boundary.derive(BoundaryFunctions)
     cost, gradient, _, slopes, _ = functions.evaluate(z, p, multipliers)
@@ -36,26 +39,37 @@ def record_of(iterate: Iterate, plan: Plan, source: Record) -> tuple[Plan, Recor
     sensitivities = (gradient + np.bincount(columns, np.nan_to_num(slopes) * multipliers[rows], len(gradient)))[
         len(z) :
     ]
-    trajectories = tuple(_trajectory(leg, iterate.values, p) for leg in iterate.legs)
+    trajectories = tuple(_resolved(leg, iterate.values, p) for leg in iterate.legs)
+    grids = (Grid(trajectory.fractions, trajectory.degrees) for trajectory in trajectories)
     for trajectory in trajectories:
         sensitivities += trajectory.integral(trajectory.hamiltonian.gradient(trajectory.between).p).sum(axis=0)
     pieces = Record(frame.model, z, multipliers, trajectories, source.scales, float(cost[0]), sensitivities)
-    plan = tuple(tuple(replace(segment, grid=_grid(next(legs))) for segment in arcs) for arcs in plan)
+    plan = tuple(tuple(replace(segment, grid=next(grids)) for segment in arcs) for arcs in plan)
     plan, record = stitch(source.model, plan, pieces)
     return plan, with_best_controls(rebalanced(record) if ends_on_boundary(source.model, plan) else record)
 
 
-def _grid(leg: Leg) -> Grid:
-    return Grid(leg.history.fractions, np.full(len(leg.history.y), ORDERS - 1))
+def _resolved(leg: Leg, values: Array, p: Array) -> Trajectory:
+    """A leg's trajectory, on segments that are short enough for its idle controls too."""
+    if not leg.arc.structure.resting or leg.arc.yardsticks.collapsed:
+        return _trajectory(leg, values, p)
+    for _ in range(IDLE_ROUNDS):
+        trajectory = _with_idle_controls(leg, _trajectory(leg, values, p))
+        rough = largest(trajectory.controls[:, -2:] / leg.arc.yardsticks.controls, axis=(1, 2)) > IDLE_ERROR
+        if not rough.any():
+            break
+        leg = replace(leg, history=leg.history.on(divided(leg.history.fractions, 1 + 2 * rough)))
+    return trajectory
 
 
 def _trajectory(leg: Leg, values: Array, p: Array) -> Trajectory:
-    arc, history, grid, seed = leg.arc, leg.history, _grid(leg), values[leg.seeds[0]]
+    arc, history, seed = leg.arc, leg.history, values[leg.seeds[0]]
+    grid = Grid(history.fractions, np.full(len(history.y), ORDERS - 1))
     stage, d, count = arc.stage, arc.stage.dynamics, len(history.y)
     (start, end), statics, weights, _ = np.split(seed[arc.ny :], np.cumsum([2, d.s.numel(), len(stage.integrals)]))
     multipliers = np.zeros((count, ORDERS, len(d.limits)))
     multipliers[..., list(arc.structure.active)] = history.w[..., d.nu :]
-    trajectory = Trajectory(
+    return Trajectory(
         dynamics=d,
         start=float(start),
         end=float(max(start, end)),
@@ -72,9 +86,6 @@ def _trajectory(leg: Leg, values: Array, p: Array) -> Trajectory:
         statics=statics,
         p=p,
         weights=weights,
-    )
-    return (
-        _with_idle_controls(leg, trajectory) if arc.structure.resting and not arc.yardsticks.collapsed else trajectory
     )
 
 
