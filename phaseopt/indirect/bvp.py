@@ -22,7 +22,7 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.indirect.errors import Unsolved
-from phaseopt.indirect.flow import Flow, History, integrate
+from phaseopt.indirect.flow import Accuracy, Flow, History, integrate
 from phaseopt.indirect.leg import Leg, Subarc
 from phaseopt.model.frozen import Boundary, Model
 from phaseopt.model.numeric import Array, Evaluator, Index, Mask, nonzeros, stack
@@ -118,12 +118,17 @@ class Linearization:
         return replace(old, legs=legs, values=old.values + move)
 
 
-def linearize(iterate: Iterate, linear: bool = False) -> Linearization:
-    """Integrate every segment and gather the equations. If `linear`, the flow is linearised about the history."""
+def linearize(iterate: Iterate, linear: bool = False, slopes: float = np.inf) -> Linearization:
+    """Integrate every segment and gather the equations. If `linear`, the flow is linearised about the history.
+
+    `slopes` is the relative error allowed in the Jacobian.
+    """
     frame, flows = iterate.frame, []
     for leg in iterate.legs:
         arc, seeds = leg.arc, iterate.values[leg.seeds[:-1]]
-        flow = integrate(arc.field, leg.history, seeds, gain_sizes(frame, arc), frame.accuracy, linear)
+        flow = integrate(
+            arc.field, leg.history, seeds, gain_sizes(frame, arc), Accuracy(frame.accuracy, slopes), linear
+        )
         if flow is None:
             raise Unsolved(
                 f"the state and adjoint equations of phase {arc.stage.name!r} could not be integrated: along the way "

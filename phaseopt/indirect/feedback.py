@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phaseopt.indirect.bvp import Iterate, gain_sizes
+from phaseopt.indirect.bvp import Iterate, gain_sizes, linearize
 from phaseopt.indirect.errors import Unsolved
 from phaseopt.indirect.field import Slopes
 from phaseopt.indirect.flow import ORDERS, arguments_at, by_seed
@@ -60,7 +60,11 @@ class Feedback:
     """The extremals beside a solution, to first order. Made by `feedback`."""
 
     def __init__(self, given: Solution, nominal: Extremal) -> None:
-        self._given, self._nominal, self._found = given, nominal, nominal.found
+        self._given, self._nominal, self._found = (
+            given,
+            nominal,
+            linearize(nominal.found.iterate, slopes=TOLERANCE * 10),
+        )
         self._sweeps: dict[int, tuple[Array, Index]] = {}
 
     def __repr__(self) -> str:
@@ -210,4 +214,4 @@ def feedback(solution: Solution) -> Feedback:
         nominal = extremal(solution, METHODS["shooting"], TOLERANCE)
         if fault := why_no_minimum(nominal.solution):
             raise Unsolved(f"the solution {fault}, so no law is optimal about it")
-    return Feedback(solution, nominal)
+        return Feedback(solution, nominal)

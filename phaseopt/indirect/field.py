@@ -28,7 +28,9 @@ LONGEST_STEP = 0.5
 # A derivative that does not exist at a point is taken this fraction of each size away from it.
 ASIDE = 1e-10
 # Where H is flatter than this in a control, as at an end where its costates vanish, the control stays at its guess.
-FLAT = 1e-11
+FLAT = 1e-7
+# There the control's derivative is unbounded and is left out. This keeps its matrix regular until then.
+ROUNDING = 1e-13
 
 
 class Structure(NamedTuple):
@@ -111,15 +113,17 @@ class Field:
         """∂a/∂w."""
         return self._evaluate(self.equations.algebraic, v, w)[1]
 
-    def settle(self, v: Array, w: Array) -> Array:
-        """The root of a(v, ·) near w. It is NaN where there is none."""
+    def settle(self, v: Array, guess: Array, offset: Array | float = 0.0) -> Array:
+        """The root of a(v, ·) near a guess, sought from an offset beside it. It is NaN where there is none."""
+        w, stiffness = guess + offset, self._controls * self.a_sizes / self.w_sizes
         for _ in range(MOST_STEPS if self.nu else 0):
             values, matrix = self._evaluate(self.equations.algebraic, v, w)
+            values, matrix = values + FLAT * stiffness * (w - guess), matrix + FLAT * np.diag(stiffness)
             step, length = self._step(matrix, values)
             if (length > ROUGH).any():
                 # Far from a root, H is made convex first, so that the steps lead to a minimum.
                 bend = 2 * np.minimum(self.curvature(matrix), 0)[..., None, None]
-                step, length = self._step(matrix - bend * np.diag(self._controls * self.a_sizes / self.w_sizes), values)
+                step, length = self._step(matrix - bend * np.diag(stiffness), values)
             w = w - step / np.maximum(length / LONGEST_STEP, 1)
             if not (length > SETTLED).any():
                 return w
@@ -129,6 +133,8 @@ class Field:
         """Everything at points where a = 0."""
         values, slopes, a_v, matrix = self._evaluate(self.equations.outputs, v, w)
         gains, count = -self._solve(matrix, a_v), v.shape[-1]
+        reach = np.abs(gains[..., : self.nu, :]) * self.v_sizes / self.w_sizes[: self.nu, None]
+        gains[(reach > 1 / FLAT).any(axis=(-2, -1))] = 0
         return Slopes(values, slopes[..., :count] + slopes[..., count:] @ gains, gains)
 
     def curvature(self, matrix: Array) -> Array:
@@ -156,7 +162,7 @@ class Field:
         return matrix * self.w_sizes / self.a_sizes[:, None]
 
     def _solve(self, matrix: Array, right: Array) -> Array:
-        damped = self.scaled(matrix) + FLAT * np.diag(self._controls)
+        damped = self.scaled(matrix) + ROUNDING * np.diag(self._controls)
         try:
             return np.asarray(self.w_sizes[:, None] * np.linalg.solve(damped, right / self.a_sizes[:, None]))
         except np.linalg.LinAlgError:

@@ -15,12 +15,12 @@ from phaseopt.solution.polynomials import basis, gauss, gauss_fit, locate
 
 # Coefficients of each polynomial. Those of a smooth segment fall to rounding within this many.
 ORDERS = 13
-# The variational equations steer Newton's method and give the gains, which need fewer digits than the residual.
-VARIATIONAL_ACCURACY = 1e-8
+# As a fraction of a segment. Such steps serve the variational equations well enough to steer Newton's method.
+LONGEST_STEP = 0.34
 # The least relative tolerance that SciPy accepts.
 RELATIVE_ACCURACY = 3e-14
 # Past this many evaluations, the equations are too stiff or too rough to integrate.
-MOST_EVALUATIONS = 4000
+MOST_EVALUATIONS = 2500
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,13 @@ def gauss_points(fractions: Array) -> Array:
 def fitted(fractions: Array, y: Array, w: Array) -> History:
     """The history through values at the Gauss points."""
     return History(fractions, gauss_fit(ORDERS) @ y, gauss_fit(ORDERS) @ w)
+
+
+class Accuracy(NamedTuple):
+    """The relative error allowed in the gains, and in their derivatives."""
+
+    gains: float
+    slopes: float = np.inf
 
 
 class Flow(NamedTuple):
@@ -82,7 +89,9 @@ def rates_by_fraction(found: Slopes, count: int, seeds: Array, ny: int, fraction
     return duration * rates, slopes
 
 
-def integrate(field: Field, history: History, seeds: Array, sizes: Array, accuracy: float, linear: bool) -> Flow | None:
+def integrate(
+    field: Field, history: History, seeds: Array, sizes: Array, accuracy: Accuracy, linear: bool
+) -> Flow | None:
     """All segments from their seeds, or None on failure. `sizes` and `accuracy` bound the error of the gains.
 
     If `linear`, the equations are first linearised about the history. Otherwise it only suggests the controls.
@@ -100,7 +109,7 @@ def integrate(field: Field, history: History, seeds: Array, sizes: Array, accura
         y, guess = seeds[:, :ny] + state[:, :ny, 0], basis(np.array(2 * s - 1), ORDERS) @ polynomials
         base = guess[:, :ny] if linear else y
         v = arguments_at(seeds, base, fractions)
-        w = field.settle(v, guess[:, ny:] + offset)
+        w = field.settle(v, guess[:, ny:], offset)
         offset, evaluations = np.nan_to_num(w - guess[:, ny:]), evaluations + 1
         rates, slopes = rates_by_fraction(field.slopes(v, w), rows, seeds, ny, fractions)
         rates += (slopes[..., :ny] @ (y - base)[..., None])[..., 0]
@@ -111,14 +120,13 @@ def integrate(field: Field, history: History, seeds: Array, sizes: Array, accura
         return change.ravel()
 
     seed_sizes = np.insert(field.v_sizes, ny, field.v_sizes[ny])
-    allowed = np.outer(sizes, np.append(accuracy, VARIATIONAL_ACCURACY / np.where(seed_sizes > 0, seed_sizes, 1)))
+    allowed = np.outer(sizes, np.append(accuracy.gains, accuracy.slopes / np.where(seed_sizes > 0, seed_sizes, 1)))
     # SciPy bounds the root mean square over all components, and each one must be accurate.
     atol = np.tile(allowed.ravel(), count) / np.sqrt(count * allowed.size)
     stops = np.append((gauss(ORDERS)[0] + 1) / 2, 1.0)
     try:
-        result = solve_ivp(
-            slope, (0, 1), np.zeros(len(atol)), "DOP853", stops, rtol=RELATIVE_ACCURACY, atol=atol, first_step=0.2
-        )
+        steps = {"rtol": RELATIVE_ACCURACY, "atol": atol, "first_step": LONGEST_STEP, "max_step": LONGEST_STEP}
+        result = solve_ivp(slope, (0, 1), np.zeros(len(atol)), "DOP853", stops, **steps)
     except FloatingPointError:
         return None
     if not result.success:

@@ -17,6 +17,8 @@ from phaseopt.model.numeric import Array
 MOST_INTEGRATIONS = 40
 # Below this residual Newton's method converges at once, and a step that gains nothing has met the noise.
 NEAR = 1e-8
+# From a residual this small the step is short, and a shorter one would be no easier to integrate.
+SHORT = 1e-5
 # The equation of a fixed end value only defines a multiplier that nothing else uses. It must not hold back a step.
 BYSTANDER = 1e-3
 # A step that lowers the sum of squares by less than this fraction is at the bottom of a false valley.
@@ -69,6 +71,8 @@ class _Shots:
             try:
                 self.latest = linearize(self.best.traced(further))
             except Unsolved:
+                if self.best.residual < SHORT:
+                    raise
                 return np.full(2 * len(point), np.inf)
             stalled = self.best.residual < NEAR and self.latest.residual > self.best.residual / 2
             self.best = min(
