@@ -132,7 +132,8 @@ def linearize(iterate: Iterate, linear: bool = False, slopes: float = np.inf) ->
         if flow is None:
             raise Unsolved(
                 f"the state and adjoint equations of phase {arc.stage.name!r} could not be integrated: along the way "
-                "H has no smooth minimum, or the model has no value or is not smooth"
+                "H has no smooth minimum, or the model has no value or is not smooth. If it has tables or kinks, a "
+                "larger tol may do"
             )
         flows.append(flow)
     return assemble(iterate, tuple(flows))

@@ -20,7 +20,9 @@ LONGEST_STEP = 0.34
 # The least relative tolerance that SciPy accepts.
 RELATIVE_ACCURACY = 3e-14
 # Past this many evaluations, the equations are too stiff or too rough to integrate.
-MOST_EVALUATIONS = 2500
+MOST_EVALUATIONS = 1000
+# Accurate derivatives are asked for once, and may take this many times more.
+PATIENCE = 5
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,7 @@ def integrate(
     left, widths = history.fractions[:-1], np.diff(history.fractions)
     polynomials = np.concatenate([history.y, history.w], axis=-1)
     offset, evaluations = np.zeros(history.w[:, 0].shape), 0
+    most = MOST_EVALUATIONS * (PATIENCE if np.isfinite(accuracy.slopes) else 1)
 
     def slope(s: float, flat: Array) -> Array:
         nonlocal offset, evaluations
@@ -115,7 +118,7 @@ def integrate(
         rates += (slopes[..., :ny] @ (y - base)[..., None])[..., 0]
         slopes += slopes[..., :ny] @ state[:, :ny, 1:]
         change = widths[:, None, None] * np.concatenate([rates[..., None], slopes], axis=-1)
-        if evaluations > MOST_EVALUATIONS or not np.isfinite(change).all():
+        if evaluations > most or not np.isfinite(change).all():
             raise FloatingPointError
         return change.ravel()
 
