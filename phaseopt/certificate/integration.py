@@ -24,7 +24,7 @@ MARGIN = 1e-4
 # The very ends of a piece are avoided: a model often has no derivative at its first point.
 INSIDE = 1e-10
 STOPS = np.array([0.0, 0.13, 0.31, 0.5, 0.69, 0.87, 1.0])
-REFINE = "Solve with refinement, or with a smaller tol."
+REFINE = "Compute it again with a finer mesh or a smaller tolerance."
 
 
 def integration_checks(record: Record, tol: float) -> Iterator[Check]:

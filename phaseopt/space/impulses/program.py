@@ -17,6 +17,8 @@ from phaseopt.space.values import Array, length, orbit_axes
 
 IPOPT: dict[str, Any] = {
     "print_level": 0,
+    # Left to choose, MUMPS may order with METIS, whose licence restricts its use.
+    "mumps_pivot_order": 6,
     "sb": "yes",
     "option_file_name": "",
     "tol": 1e-11,
