@@ -41,8 +41,9 @@ def recover(
     multipliers = duals[layout.conditions] + _from_bounds(model.conditions, model.p, model.box, bounds[layout.z])
     z = values[layout.z]
     trajectories, sensitivities = [], np.zeros(len(model.p))
-    for part, periods in zip(layout.stages, start.periods, strict=True):
+    for part, periods, before in zip(layout.stages, start.periods, start.points, strict=True):
         point = _at_nodes(layout, part, scaling.sizes, values, duals, bounds)
+        point = point._replace(u=unwrap(point.u, periods, near=before.u))
         gradient = _gradient(part, point, scaling.sizes)
         trajectories.append(_trajectory(part, point, gradient, values, periods, scaling.sizes))
         shares = part.grid.quadrature * trajectories[-1].duration
@@ -124,7 +125,7 @@ def _trajectory(
     if part.idle.any():
         orders = max(orders, IDLE_POINTS)
     states, costates, controls, multipliers = (np.zeros((count, orders, n)) for n in (d.nx, d.nx, d.nu, len(d.limits)))
-    u, slopes = unwrap(point.u, periods), -gradient.x * (grid.half_widths * (end - start))[:, None]
+    u, slopes = point.u, -gradient.x * (grid.half_widths * (end - start))[:, None]
     for group in grid.groups:
         rule, k, nodes = group.rule, group.intervals, group.nodes
         states[k] = padded(rule.fit_state @ values[part.states[group.points]], orders)

@@ -55,9 +55,11 @@ def turning_limits(dynamics: Dynamics, p: Array, period: Array) -> Mask:
     return np.isin(dynamics.limits.affine(p).column, columns)
 
 
-def unwrap(controls: Array, period: Array) -> Array:
-    """Samples in time order, with whole turns taken out of each step."""
+def unwrap(controls: Array, period: Array, near: Array | None = None) -> Array:
+    """Samples in time order, with whole turns taken out of each step, and on the turn nearest to `near`."""
     controls = controls.copy()
     for j in np.flatnonzero(period):
         controls[:, j] = np.unwrap(controls[:, j], period=period[j])
+        if near is not None:
+            controls[:, j] -= period[j] * np.round(np.nan_to_num(controls[:, j].mean() - near[:, j].mean()) / period[j])
     return controls

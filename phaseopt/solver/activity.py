@@ -21,7 +21,7 @@ PRESSED = 1e-6
 
 @dataclass(frozen=True)
 class Activity:
-    """One phase at its nodes. A limit is `pressed` where its multiplier outweighs its slack.
+    """One phase at its nodes. A limit is `pressed` where its relative multiplier, `pull`, outweighs its slack.
 
     `fractions` and `intervals` place each node. `free` marks the controls that the solver chooses,
     `linear` those of them that can switch, and `sizes` gives the controls' sizes. The phase is `idling` if the
@@ -33,6 +33,7 @@ class Activity:
     fractions: Array
     intervals: Index
     slack: Array
+    pull: Array
     met: Mask
     pressed: Mask
     free: Mask
@@ -61,14 +62,26 @@ def activities(record: Record) -> list[Activity | None]:
         relevant = stage.imposed & ~d.limits.equality & ~turning_limits(d, point.p, trajectory.periods)
         relevant &= d.state_limits | d.limit_controls[:, free].any(axis=1)
         slack = np.maximum(-trajectory.hamiltonian.values(point).limits / yardsticks.limits, 0)
-        pressed = relevant & (point.multipliers / yardsticks.multipliers > np.maximum(slack, PRESSED))
+        pull = point.multipliers / yardsticks.multipliers
+        pressed = relevant & (pull > np.maximum(slack, PRESSED))
         met = pressed | relevant & (slack < MET)
         intervals = np.repeat(np.arange(len(trajectory.degrees)), trajectory.degrees)
         linear = free & linear_controls(d, point)
         always = frozenset(np.flatnonzero(met.all(axis=0) & ~d.state_limits).tolist())
         idling = bool(always) and bool((free & idle_controls(replace(stage, held=always), point.p)).any())
         activity = Activity(
-            trajectory, point, fractions, intervals, slack, met, pressed, free, linear, yardsticks.controls, idling
+            trajectory,
+            point,
+            fractions,
+            intervals,
+            slack,
+            pull,
+            met,
+            pressed,
+            free,
+            linear,
+            yardsticks.controls,
+            idling,
         )
         found.append(None if yardsticks.collapsed else activity)
     return found

@@ -86,7 +86,7 @@ class Loop:
             survey = self._survey(source, density)
             if survey is None:
                 return None
-            plan = _read(survey, source)
+            plan = _read(survey, source, first_look=not readings)
             if survey.error <= self.tol and not any(arc.held or arc.touches for arcs in plan for arc in arcs):
                 # Constant controls are as good as any: the optimum is flat.
                 return survey
@@ -210,9 +210,9 @@ def _unsplit(trajectory: Trajectory) -> Arcs:
     return (Segment(0.0, 1.0, Grid(trajectory.fractions, trajectory.degrees)),)
 
 
-def _read(survey: Attempt, base: Attempt) -> Plan:
+def _read(survey: Attempt, base: Attempt, first_look: bool) -> Plan:
     return tuple(
-        read_arcs(activity, path, arcs[0]) if activity is not None and activity.has_arcs else _unsplit(path)
+        read_arcs(activity, path, arcs[0], first_look) if activity is not None and activity.has_arcs else _unsplit(path)
         for activity, path, arcs in zip(survey.activities, base.record.trajectories, survey.plan, strict=True)
     )
 
@@ -226,9 +226,17 @@ def _next_plan(attempt: Attempt, tol: float, merge: bool) -> Plan:
     ):
         coefficients, segments = features(trajectory, yardsticks), []
         for segment, own in zip(moved(arcs, knots), intervals_of(arcs), strict=True):
+            # Controls whose degree had to be lowered are one coarse mesh away from chattering again.
+            delicate = bool(segment.tied) and not segment.singular
             lowest = LOWEST_DEGREE + SINGULAR_DROP * bool(segment.tied)
             grid = refined(
-                segment.grid, errors[own], coefficients[own], tol, worst, lowest, merge and not yardsticks.collapsed
+                segment.grid,
+                errors[own],
+                coefficients[own],
+                tol,
+                worst,
+                lowest,
+                merge and not (yardsticks.collapsed or delicate),
             )
             segments.append(replace(segment, grid=grid))
         plan.append(tuple(segments))

@@ -22,6 +22,8 @@ SURVEY_INTERVALS, SURVEY_DEGREE, ZONE_INTERVALS = 40, 3, 15
 ARC_DEGREE = 7
 # Around a touch point slack grows with the square of the distance, which makes this ratio 1/9 or more.
 FLAT = 0.02
+# A barrier alone gives this much relative mass to a bound that a state starts on and leaves slowly.
+FAINT = 1e-3
 
 
 def survey_segment(activity: Activity, arcs: Arcs, zones: Sequence[tuple[float, float]], density: float) -> Segment:
@@ -61,12 +63,16 @@ class Span:
     seed: dict[int, float] = field(default_factory=dict)
 
 
-def read_arcs(activity: Activity, base: Trajectory, survey: Segment) -> Arcs:
-    """The arcs that a survey shows, meshed about as finely as `base` is."""
+def read_arcs(activity: Activity, base: Trajectory, survey: Segment, first_look: bool) -> Arcs:
+    """The arcs that a survey shows, meshed about as finely as `base` is.
+
+    At a `first_look`, a state constraint with a faint multiplier is taken to hold by itself.
+    """
     d = activity.trajectory.dynamics
     contacts, touches, steering = {}, [], {}
     for i in np.flatnonzero(activity.met.any(axis=0)).tolist():
-        if d.state_limits[i] and not activity.pressed[:, i].any():
+        mass = np.diff(activity.fractions, append=1.0) @ (activity.pull * activity.pressed)[:, i]
+        if d.state_limits[i] and mass <= FAINT * first_look:
             continue
         steering[i] = (
             chain_of(d, i).controls & activity.free if d.state_limits[i] else d.limit_controls[i] & activity.free

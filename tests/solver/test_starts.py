@@ -143,3 +143,10 @@ def test_an_end_value_that_the_dynamics_already_give_is_accepted():
     assert po.solve(pinned(1)).objective == approx(1.5, rel=1e-9)
     with pytest.raises(po.SolveError, match=r"final 'x' misses by 0\.25"):
         po.solve(pinned(1.25))
+
+
+def test_a_bound_that_a_state_leaves_slowly_is_no_boundary_arc():
+    # The brachistochrone starts on x >= 0 and leaves it as t³, so a fine mesh has nodes with almost no slack.
+    solution = po.solve(load("brachistochrone").build(), mesh=po.Mesh(40, 7))
+    assert solution.status == "converged"
+    assert solution.stats.nodes < 400
