@@ -27,7 +27,8 @@ def build(height: float = 1056000) -> po.Problem:
     burn.state("x", initial=0)
     y = burn.state("y", initial=0, guess=po.ramp(0, height))
     u = burn.state("u", initial=0, final=orbit_speed)
-    v = burn.state("v", initial=0)
+    # The coast must climb. The condition at the apex alone is met sooner by diving underground.
+    v = burn.state("v", initial=0, final=po.free(lower=0))
     theta = burn.control("theta", guess=ca.pi / 4)
 
     burn.dynamics(x=u, y=v, u=f * ca.cos(theta), v=f * ca.sin(theta) - G)

@@ -21,7 +21,7 @@ from phaseopt.collocation.kernels import (
 )
 from phaseopt.collocation.mesh import Grid
 from phaseopt.model.frozen import Model, Stage
-from phaseopt.model.numeric import Array, Index, Mask
+from phaseopt.model.numeric import Array, Index, Mask, distinct
 from phaseopt.model.relations import Box
 from phaseopt.pontryagin.idle import idle_controls
 from phaseopt.pontryagin.spheres import spheres_of
@@ -104,7 +104,7 @@ class Layout:
             kernel = boundary.derive(conditions_kernel, *np.flatnonzero(curved).tolist())
             self._blocks.append(Block(kernel, inputs, self.conditions[curved][None], np.ones((1, curved.sum()))))
         # An integral that is only a term of the cost goes straight into row 0. Any other is an unknown.
-        integrals = np.unique(np.concatenate([stage.integrals for stage in model.stages]))
+        integrals = distinct(np.concatenate([stage.integrals for stage in model.stages]))
         self.integral_rows, self.integral_factors = np.full(len(self.z), -1), np.ones(len(self.z))
         self.running = integrals
         if len(integrals):

@@ -13,7 +13,7 @@ from phaseopt.collocation.mesh import Grid
 from phaseopt.collocation.recovery import recover
 from phaseopt.collocation.start import Start, nudged, scale, starting_duals, starting_values, value_sizes
 from phaseopt.model.frozen import Model
-from phaseopt.model.numeric import Array
+from phaseopt.model.numeric import Array, middle
 from phaseopt.solution.record import Record
 from phaseopt.solution.scales import Scales
 
@@ -131,7 +131,7 @@ def _mend(
     for part in layout.stages:
         softness[part.defects] = 2 * part.grid.half_widths[:, None]
     # Defects add up along a phase, so each must be small beside its interval's share of it.
-    options = {"constr_viol_tol": float(np.median(softness[softness > 0])) if softness.any() else 1.0, **how.options}
+    options = {"constr_viol_tol": middle(softness[softness > 0]) if softness.any() else 1.0, **how.options}
     soft, run = softened(functions, MEND_COST, _anchors(layout), softness[1:]), Run(MEND_TOLERANCE, MEND_ITERATIONS)
     return _run_soft(soft, limits, np.zeros(len(layout.free)), replace(run, options=options), stop)[0]
 

@@ -50,6 +50,16 @@ def generic(shape: int | tuple[int, ...]) -> Array:
     return (2 * ((counts**2 * golden) % 1) - 1).reshape(shape)
 
 
+def distinct(values: Array) -> Array:
+    """The sorted distinct values. `np.unique` and `np.median` import `numpy.ma`, which takes as long as a solve."""
+    return np.array(sorted(set(values.tolist())), dtype=values.dtype)
+
+
+def middle(values: Array) -> float:
+    """The lower median."""
+    return float(np.sort(values)[(len(values) - 1) // 2])
+
+
 def largest(values: Array, axis: int | tuple[int, ...] | None = None) -> Array:
     """The greatest finite magnitude along an axis, or zero."""
     return np.max(np.abs(values), axis=axis, initial=0.0, where=np.isfinite(values))

@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.model.frozen import Dynamics
-from phaseopt.model.numeric import Array, Mask, largest, stack
+from phaseopt.model.numeric import Array, Mask, distinct, largest, stack
 from phaseopt.pontryagin.hamiltonian import Point, PointFunction, hamiltonian_of
 from phaseopt.pontryagin.structure import linear_in_hamiltonian
 
@@ -23,7 +23,7 @@ def periods(dynamics: Dynamics, point: Point) -> Array:
     spans = (box.upper - box.lower)[nx : nx + dynamics.nu]
     general = dynamics.limits.affine(point.p).column < 0
     for j in range(dynamics.nu):
-        for turn in 2 * np.pi / np.unique(steady[steady[:, j] > 0, j])[::-1]:
+        for turn in 2 * np.pi / distinct(steady[steady[:, j] > 0, j])[::-1]:
             # Bounds typed as ±3.1416 or ±3.14159 both mean the whole circle.
             if spans[j] >= turn * (1 - 1e-5):
                 u = np.repeat(point.u[None], 4, axis=0)

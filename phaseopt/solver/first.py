@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from phaseopt.collocation.ipopt import Run
-from phaseopt.model.numeric import largest
+from phaseopt.model.numeric import largest, middle
 from phaseopt.pontryagin.angles import turning_limits
 from phaseopt.solution.record import Record
 from phaseopt.solver.activity import PRESSED
@@ -169,7 +169,7 @@ class FirstSolves:
 def _has_layers(attempt: Attempt) -> bool:
     """Whether the error is greatest at an end of each phase, and falls by far within the first mesh."""
     return all(
-        errors.max() < SPURIOUS or np.median(errors) < 0.5 * max(errors[0], errors[-1]) for errors in attempt.errors
+        errors.max() < SPURIOUS or middle(errors) < 0.5 * max(errors[0], errors[-1]) for errors in attempt.errors
     )
 
 

@@ -32,6 +32,8 @@ MOST_REPEATS = 3
 PATIENCE = 4
 # Past this many nodes, a solve takes seconds: more must pay, and a survey may only triple the mesh.
 LARGE = 1000
+# A junction with a smaller error spoils nothing, and moves along with the next refinement.
+FAR = 1e-3
 # Above this error, the pattern of active limits means little.
 READABLE = 0.2
 # A fault counts once it stands this far above the mesh error, which could otherwise explain it.
@@ -131,7 +133,8 @@ class Loop:
                 if idle >= PATIENCE or (idle and is_split(attempt.plan) and attempt.mesh_error > READABLE):
                     break
                 # A misplaced junction spoils the estimates beside it, so it moves alone while that helps.
-                if max(self.tol, attempt.mesh_error / 2) < attempt.misplaced < misplaced / 2:
+                worst = max(float(errors.max()) for errors in attempt.errors)
+                if max(self.tol, FAR if worst > self.tol else 0.0, worst / 2) < attempt.misplaced < misplaced / 2:
                     plan = tuple(
                         moved(arcs, knots) for arcs, (knots, _) in zip(attempt.plan, attempt.junctions, strict=True)
                     )

@@ -108,8 +108,6 @@ def _with_masses(trajectory: Trajectory, arcs: Arcs, sizes: Array) -> Trajectory
 
 def rebalanced(record: Record) -> Record:
     """The record with the boundary multipliers that best match its costates and Hamiltonians at the ends."""
-    from scipy.optimize import lsq_linear
-
     model, found = record.model, balance(record)
     met = found.values > -1e-7 * found.row_sizes(record.z_yardsticks)
     slopes = np.zeros((len(record.z), len(model.conditions)))
@@ -120,5 +118,10 @@ def rebalanced(record: Record) -> Record:
         return record
     lowest = np.where(model.conditions.equality[rows], -np.inf, -record.multipliers[rows] * norms)
     multipliers = record.multipliers.copy()
-    multipliers[rows] += lsq_linear(slopes[:, rows] / norms, -residuals, (lowest, np.inf), method="bvls").x / norms
+    changes = np.linalg.lstsq(slopes[:, rows] / norms, -residuals, rcond=None)[0]
+    if (changes < lowest).any():
+        from scipy.optimize import lsq_linear
+
+        changes = lsq_linear(slopes[:, rows] / norms, -residuals, (lowest, np.inf), method="bvls").x
+    multipliers[rows] += changes / norms
     return record.with_multipliers(multipliers)

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from phaseopt.collocation.mesh import MAX_DEGREE, Grid
-from phaseopt.model.numeric import Array, Mask
+from phaseopt.model.numeric import Array, Mask, distinct
 from phaseopt.pontryagin.structure import chain_of
 from phaseopt.solution.trajectory import Trajectory
 from phaseopt.solver.activity import MET, Activity, runs
@@ -39,7 +39,7 @@ def survey_segment(activity: Activity, arcs: Arcs, zones: Sequence[tuple[float, 
     for start, end in zones:
         around = np.linspace(2 * start - end, 2 * end - start, ZONE_INTERVALS + 1)
         breaks = np.append(breaks, around[(around > 0) & (around < 1)])
-    breaks = np.unique(breaks)
+    breaks = distinct(breaks)
     # A break that crowds its neighbour would make an interval too short to read.
     gaps = np.diff(breaks)
     crowded = gaps < np.maximum(0.02 * np.minimum(np.append(gaps[1:], 1), np.append(1, gaps[:-1])), 1e-9)
@@ -142,7 +142,7 @@ def _groups(linear: Mask, rows: dict[int, Mask]) -> list[Mask]:
     labels = np.arange(len(linear))
     for controls in rows.values():
         labels[np.isin(labels, labels[controls])] = labels[controls].min()
-    return [labels == label for label in np.unique(labels[linear])]
+    return [labels == label for label in distinct(labels[linear])]
 
 
 def _switching(
