@@ -2,7 +2,7 @@
 
     python benchmarks/robustness.py [NAME ...] [--runs 20] [--amount 0.2] [--seed 0]
 
-Exits non-zero if under 95 % are solved, or if an answer better than the known optimum is verified.
+Exits non-zero if under 95 % are solved, or if a wrong answer is verified.
 """
 
 import argparse
@@ -17,11 +17,11 @@ from perturb import perturb
 from references import REFERENCES, load
 
 TARGET = 0.95
-OUTCOMES = ("solved", "other optimum", "not verified", "failed", "impossible")
+OUTCOMES = ("solved", "other optimum", "not verified", "failed", "wrong")
 
 
 def outcome(name: str, amount: float, seed: list[int]) -> str:
-    """What came of one solve. A verified answer that is worse than the reference is another local optimum."""
+    """What came of one solve. Another local optimum must stand a solve and a check a hundred times tighter."""
     problem = perturb(load(name).build(), amount, np.random.default_rng(seed))
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -33,8 +33,10 @@ def outcome(name: str, amount: float, seed: list[int]) -> str:
         return "not verified"
     if reference.error(solution.objective) <= reference.tolerance:
         return "solved"
-    worse = solution._record.model.sense * (solution.objective - reference.objective) > 0
-    return "other optimum" if worse else "impossible"
+    with warnings.catch_warnings(action="ignore"):
+        closer = po.solve(problem, guess=solution, tol=1e-8, verbose=False)
+    agrees = abs(closer.objective / solution.objective - 1) < 1e-6
+    return "other optimum" if agrees and po.verify(closer, tol=1e-6).passed else "wrong"
 
 
 def main() -> int:
@@ -56,7 +58,7 @@ def main() -> int:
     print(f"{'all':28}", *(f"{total[title]:14}" for title in OUTCOMES))
     share = total["solved"] / total.total()
     print(f"Solved {100 * share:.1f} % of {total.total()}.")
-    return int(share < TARGET or total["impossible"] > 0)
+    return int(share < TARGET or total["wrong"] > 0)
 
 
 if __name__ == "__main__":
