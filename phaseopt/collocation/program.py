@@ -75,6 +75,8 @@ def solve_mesh(
         "ubx": np.minimum(upper, reach[free]),
         "lbg": np.where(layout.equality[1:], 0.0, -np.inf),
     }
+    # IPOPT discards first duals above a fixed size, and these grow with the cost's weight.
+    how = replace(how, options={"constr_mult_init_max": 30 * max(gains[0] / scaling.gains[0], 32.0), **how.options})
     first, spent = Iterate(np.zeros(len(free))), 0
     if how.barrier is not None and start.multipliers is not None:
         rows, bounds = starting_duals(layout, start)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from phaseopt.collocation.ipopt import Run
+from phaseopt.collocation.mesh import Grid
 from phaseopt.model.errors import ModelError
 from phaseopt.model.frozen import Model
 from phaseopt.pontryagin.angles import periods
@@ -17,7 +18,7 @@ from phaseopt.solver.feasibility import nearest_miss
 from phaseopt.solver.first import FirstSolves
 from phaseopt.solver.guess import Guess
 from phaseopt.solver.loop import Loop
-from phaseopt.solver.plan import node_count
+from phaseopt.solver.plan import Segment, node_count
 from phaseopt.solver.seeded import seeded
 from phaseopt.solver.session import Attempt, Session
 
@@ -76,12 +77,17 @@ def _explained(session: Session, failures: list[Attempt], guess: Guess) -> tuple
 
 
 def _resumed(session: Session, earlier: Solution | None) -> Iterator[Attempt]:
-    """A solve from the earlier solution's own arcs, mesh and multipliers, if it has the same structure."""
+    """A solve from the earlier solution's multipliers, and arcs unless a mesh is given, if the structure is the same."""
     model, settings = session.model, session.settings
-    if earlier is None or earlier._plan is None or any(settings.grids):
+    if earlier is None or earlier._plan is None:
         return
     record, plan = earlier._record, earlier._plan
-    if _structure(record.model) != _structure(model) or node_count(plan) > settings.max_nodes:
+    if _structure(record.model) != _structure(model):
+        return
+    if any(settings.grids):
+        meshes = zip(settings.grids, record.trajectories, strict=True)
+        plan = tuple((Segment(0.0, 1.0, grid or Grid(path.fractions, path.degrees)),) for grid, path in meshes)
+    if node_count(plan) > settings.max_nodes:
         return
     pairs = zip(record.trajectories, model.stages, strict=True)
     paths = tuple(replace(path, dynamics=stage.dynamics, p=model.p) for path, stage in pairs)
@@ -95,7 +101,7 @@ def _resumed(session: Session, earlier: Solution | None) -> Iterator[Attempt]:
             # The earlier arcs contradict the boundary conditions at these parameters.
             return
         if attempt.outcome.solved:
-            if settings.refine or attempt.error <= settings.tol:
+            if settings.refine or any(settings.grids) or attempt.error <= settings.tol:
                 yield attempt
             return
 

@@ -150,3 +150,17 @@ def test_a_bound_that_a_state_leaves_slowly_is_no_boundary_arc():
     solution = po.solve(load("brachistochrone").build(), mesh=po.Mesh(40, 7))
     assert solution.status == "converged"
     assert solution.stats.nodes < 400
+
+
+def test_a_given_mesh_starts_from_the_earlier_multipliers():
+    fine = po.solve(load("orbit_raising").build(), guess=solved("orbit_raising"), mesh=po.Mesh(500, 4), refine=False)
+    assert (fine.status, fine.stats.nodes) == ("converged", 2000)
+    assert fine.stats.iterations <= 5
+
+
+def test_a_guess_from_another_graph_serves_on_a_fine_mesh():
+    problem = load("orbit_raising").build()
+    problem.variable("spare", lower=0, upper=1)
+    fine = po.solve(problem, guess=solved("orbit_raising"), mesh=po.Mesh(500, 4), refine=False)
+    assert fine.objective == approx(1.5252777, rel=1e-7)
+    assert fine.stats.iterations < 30
