@@ -77,7 +77,7 @@ def _explained(session: Session, failures: list[Attempt], guess: Guess) -> tuple
 
 
 def _resumed(session: Session, earlier: Solution | None) -> Iterator[Attempt]:
-    """A solve from the earlier solution's multipliers, and arcs unless a mesh is given, if the structure is the same."""
+    """A solve from an earlier solution of the same structure: its multipliers, and its arcs if no mesh is given."""
     model, settings = session.model, session.settings
     if earlier is None or earlier._plan is None:
         return
