@@ -17,7 +17,7 @@ from perturb import perturb
 from references import REFERENCES, load
 
 TARGET = 0.95
-# These run only by name. Their guesses follow orbits, which a random factor on each coordinate tears apart.
+# These run only by name. From a spoiled guess, some of them take minutes.
 BY_NAME = {"earth_dionysus", "earth_venus_mars", "geo_spiral", "hohmann", "jezewski"}
 BY_NAME |= {"mars_coast", "mars_spiral", "planet_flyby", "saturn_swingby"}
 OUTCOMES = ("solved", "other optimum", "not verified", "failed", "wrong")
