@@ -176,6 +176,9 @@ def spiral(tracks: list[Track], r: Array, v: Array, mu: float, phased: bool, tur
         )
 
     longitude = _longitude(slow, times[0], times[-1], first[5], mu, 1.0)
+    # A flight that escaped lasts for ever, and a spiral as long would not fit in memory.
+    if not longitude(times[-1]) - first[5] <= 2 * np.pi * MOST_TURNS:
+        return None
     if phased:
         sweep, rate = (last[5] - first[5]) % (2 * np.pi), 1.0
         natural = round(max((longitude(times[-1]) - first[5] - sweep) / (2 * np.pi), 0))
