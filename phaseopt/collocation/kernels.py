@@ -22,7 +22,7 @@ class Kernel:
     """
 
     def __init__(self, unknowns: ca.SX, constants: ca.SX, outputs: ca.SX, spheres: Spheres = ()) -> None:
-        self._unknowns, self._outputs, self._spheres = unknowns, outputs, spheres
+        self._unknowns, self._spheres = unknowns, spheres
         self._inputs, self._weights = stack([unknowns, constants]), ca.SX.sym("weight", outputs.numel())
         self._slopes = ca.jacobian(outputs, unknowns)
         slopes, self.jacobian_rows, self.jacobian_columns = nonzeros(self._slopes)

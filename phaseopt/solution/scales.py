@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phaseopt.model.frozen import Model, Stage
-from phaseopt.model.numeric import Array, Index, Mask, distinct, largest
+from phaseopt.model.numeric import Array, Index, Mask, distinct, largest, middle
 from phaseopt.pontryagin.hamiltonian import Point, hamiltonian_of
 from phaseopt.pontryagin.spheres import spheres_of
 
@@ -73,7 +73,7 @@ class _Balance:
             columns, offers = self.columns[useful], known[self.rows[useful]] / self.slopes[useful]
             for j in distinct(columns):
                 own, others = (np.sort(offers[(columns == j) & (self.own[useful] == side)]) for side in (True, False))
-                size = others[(len(others) - 1) // 2] if len(others) else np.inf
+                size = middle(others) if len(others) else np.inf
                 # What drives a state may cancel over time, so what the state drives has a say too.
                 sizes[j] = min(np.clip(size, own[0] / CANCELLING, own[0]) if len(own) else size, caps[j])
 

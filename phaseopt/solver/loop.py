@@ -17,7 +17,6 @@ from phaseopt.solver.plan import (
     Segment,
     intervals_of,
     is_split,
-    moved,
     node_count,
     without_vanished,
 )
@@ -133,12 +132,9 @@ class Loop:
                 if idle >= PATIENCE or (idle and is_split(attempt.plan) and attempt.mesh_error > READABLE):
                     break
                 # A misplaced junction spoils the estimates beside it, so it moves alone while that helps.
-                worst = max(float(errors.max()) for errors in attempt.errors)
+                worst = attempt.interval_error
                 if max(self.tol, FAR if worst > self.tol else 0.0, worst / 2) < attempt.misplaced < misplaced / 2:
-                    plan = tuple(
-                        moved(arcs, knots) for arcs, (knots, _) in zip(attempt.plan, attempt.junctions, strict=True)
-                    )
-                    misplaced = attempt.misplaced
+                    plan, misplaced = attempt.moved_plan, attempt.misplaced
                 else:
                     plan, misplaced = _next_plan(attempt, self.tol, merge=turn < MOST_ROUNDS // 2 and not idle), np.inf
             following = self._solve("refine", plan, attempt.record, attempt.error)
@@ -221,14 +217,14 @@ def _read(survey: Attempt, base: Attempt, first_look: bool) -> Plan:
 
 
 def _next_plan(attempt: Attempt, tol: float, merge: bool) -> Plan:
-    plan, worst = [], max(float(errors.max()) for errors in attempt.errors)
+    plan, worst = [], attempt.interval_error
     # When the intervals pass and the ends do not, the intervals are held to more.
     tol = tol if attempt.mesh_error > tol else worst / 10
-    for arcs, errors, (knots, _), (_, trajectory, yardsticks) in zip(
-        attempt.plan, attempt.errors, attempt.junctions, attempt.record.phases, strict=True
+    for arcs, errors, (_, trajectory, yardsticks) in zip(
+        attempt.moved_plan, attempt.errors, attempt.record.phases, strict=True
     ):
         coefficients, segments = features(trajectory, yardsticks), []
-        for segment, own in zip(moved(arcs, knots), intervals_of(arcs), strict=True):
+        for segment, own in zip(arcs, intervals_of(arcs), strict=True):
             # Controls whose degree had to be lowered are one coarse mesh away from chattering again.
             delicate = bool(segment.tied) and not segment.singular
             lowest = LOWEST_DEGREE + SINGULAR_DROP * bool(segment.tied)

@@ -21,7 +21,7 @@ from phaseopt.solver.collapsed import with_best_controls
 from phaseopt.solver.error import CONTROL_ALLOWANCE, interval_errors
 from phaseopt.solver.improve import with_better_controls
 from phaseopt.solver.junctions import Faults, faults, placed
-from phaseopt.solver.plan import Plan, is_split
+from phaseopt.solver.plan import Plan, is_split, moved
 from phaseopt.solver.progress import Progress
 from phaseopt.solver.settings import Settings
 from phaseopt.solver.split import split
@@ -86,10 +86,20 @@ class Attempt:
         """The greatest error of a junction."""
         return max(error for _, error in self.junctions)
 
+    @property
+    def moved_plan(self) -> Plan:
+        """The plan with its junctions at the better knots."""
+        return tuple(moved(arcs, knots) for arcs, (knots, _) in zip(self.plan, self.junctions, strict=True))
+
+    @cached_property
+    def interval_error(self) -> float:
+        """The greatest error of an interval."""
+        return max(float(errors.max()) for errors in self.errors)
+
     @cached_property
     def mesh_error(self) -> float:
         """The greatest error that refinement can reduce."""
-        return max(*(float(errors.max()) for errors in self.errors), self.misplaced)
+        return max(self.interval_error, self.misplaced)
 
     @cached_property
     def fault(self) -> float:
