@@ -7,7 +7,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from phaseopt.collocation.assembly import Functions
+from phaseopt.collocation.assembly import Program
+from phaseopt.collocation.callbacks import Callbacks
 from phaseopt.model.numeric import Array
 
 DEFAULTS: dict[str, Any] = {
@@ -73,14 +74,12 @@ class Result:
 
 
 def run_ipopt(
-    functions: Functions, limits: dict[str, Array], first: Iterate, how: Run, stop: Callable[[], bool] | None
+    program: Program, limits: dict[str, Array], first: Iterate, how: Run, stop: Callable[[], bool] | None
 ) -> Result:
     """Solve within `limits` (lbx, ubx and lbg; every row is at most zero). `stop` is asked at every iteration."""
     warm = first.duals is not None and how.barrier is not None
-    options = {
-        "grad_f": functions.grad_f,
-        "jac_g": functions.jac_g,
-        "hess_lag": functions.hess_lag,
+    callbacks = Callbacks(program, stop)
+    options = callbacks.options | {
         "no_nlp_grad": True,
         "calc_lam_p": False,
         "print_time": False,
@@ -89,13 +88,13 @@ def run_ipopt(
         "error_on_fail": False,
         "ipopt": _options(how, warm),
     }
-    if stop is not None:
-        options["iteration_callback"] = _Watch(stop)
-    solver = ca.nlpsol("phaseopt", "ipopt", functions.nlp, options)
+    solver = ca.nlpsol("phaseopt", "ipopt", callbacks.oracle, options)
     arguments = {"x0": first.x, **limits}
     if warm and first.duals is not None:
         arguments |= {"lam_g0": first.duals[0], "lam_x0": first.duals[1]}
     result = solver(ubg=0, **{name: values.tolist() for name, values in arguments.items()})
+    if callbacks.raised:
+        raise callbacks.raised[0]
     stats = solver.stats()
     history = stats.get("iterations", {})
     x, rows, bounds = (np.array(result[name].nonzeros()) for name in ("x", "lam_g", "lam_x"))
@@ -121,25 +120,3 @@ def _options(how: Run, warm: bool) -> dict[str, Any]:
             for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"):
                 options[f"warm_start_{name}"] = push
     return options | dict(how.options)
-
-
-class _Watch(ca.Callback):
-    """Asks at each iteration whether to stop. Its inputs are empty, so IPOPT's vectors are not copied."""
-
-    def __init__(self, stop: Callable[[], bool]) -> None:
-        super().__init__()
-        self._stop = stop
-        self.construct("watch", {})
-
-    def get_n_in(self) -> int:
-        return int(ca.nlpsol_n_out())
-
-    def get_sparsity_in(self, i: int) -> ca.Sparsity:
-        return ca.Sparsity(0, 0)
-
-    def has_eval_buffer(self) -> bool:
-        return True
-
-    def eval_buffer(self, arguments: Any, results: Any) -> int:
-        results[0].cast("d")[0] = float(self._stop())
-        return 0

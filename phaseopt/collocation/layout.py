@@ -5,12 +5,12 @@ fractions. Row 0 is the cost. With T the duration and h an interval's share of i
 are (h/2) T f - D X = 0.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from phaseopt.collocation.assembly import Block, Entries, System, joined
 from phaseopt.collocation.kernels import (
     conditions_kernel,
     constant_slopes,
@@ -20,6 +20,7 @@ from phaseopt.collocation.kernels import (
     running_weights,
 )
 from phaseopt.collocation.mesh import Grid
+from phaseopt.collocation.system import Block, Entries, System, joined
 from phaseopt.model.frozen import Model, Stage
 from phaseopt.model.numeric import Array, Index, Mask, distinct
 from phaseopt.model.relations import Box
@@ -67,16 +68,16 @@ class Layout:
         self.system = System(self.count, joined(self._linear), self._blocks)
 
     def _add_values(self, lower: Array, upper: Array, shape: tuple[int, ...]) -> Index:
-        positions = self.size + np.arange(int(np.prod(shape))).reshape(shape)
-        self._bounds.append((np.broadcast_to(lower, shape).ravel(), np.broadcast_to(upper, shape).ravel()))
+        positions = np.arange(self.size, self.size + math.prod(shape)).reshape(shape)
+        self._bounds.append((np.full(shape, lower).ravel(), np.full(shape, upper).ravel()))
         self.size += positions.size
         return positions
 
     def _add_rows(self, wanted: Mask, equality: Mask | bool) -> Index:
-        rows = np.full(wanted.shape, -1)
-        rows[wanted] = self.count + np.arange(wanted.sum())
-        self._equalities.append(np.broadcast_to(equality, wanted.shape)[wanted])
-        self.count += int(wanted.sum())
+        rows, added = np.full(wanted.shape, -1), int(np.count_nonzero(wanted))
+        rows[wanted] = np.arange(self.count, self.count + added)
+        self._equalities.append(np.full(wanted.shape, equality)[wanted])
+        self.count += added
         return rows
 
     def _add_boundary(self) -> None:

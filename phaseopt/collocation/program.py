@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phaseopt.collocation.assembly import Functions, Scaling, assemble, softened
+from phaseopt.collocation.assembly import Program, Scaling, assemble, softened
 from phaseopt.collocation.ipopt import Iterate, Result, Run, run_ipopt
 from phaseopt.collocation.layout import Layout
 from phaseopt.collocation.mesh import Grid
@@ -66,7 +66,7 @@ def solve_mesh(
     # Each node's share of the cost shrinks with the mesh. This keeps its duals, against the barrier, alike.
     gains, free, sizes = scaling.gains.copy(), layout.free, sizes[layout.free]
     gains[0] *= sum(grid.size for grid in grids) / len(grids)
-    functions = assemble(layout.system, replace(scaling, gains=gains), steer=True)
+    program = assemble(layout.system, scaling._replace(gains=gains), steer=True)
     lower, upper = ((side - scaling.origin)[free] / sizes for side in (layout.lower, layout.upper))
     reach = np.full(layout.size, np.inf)
     reach[[j for stage in model.stages for j in (stage.start, stage.end)]] = how.reach
@@ -82,7 +82,7 @@ def solve_mesh(
         rows, bounds = starting_duals(layout, start)
         first = replace(first, duals=(rows[1:] * gains[0] / gains[1:], bounds[free] * gains[0] * sizes))
     if how.mend:
-        mended = _mend(layout, functions, limits, how, stop)
+        mended = _mend(layout, program, limits, how, stop)
         spent = len(mended.corrections)
         if mended.status == SOLVED:
             first = Iterate(mended.x, (mended.rows / MEND_COST, mended.bounds / MEND_COST))
@@ -90,11 +90,11 @@ def solve_mesh(
         elif mended.status == "User_Requested_Stop":
             first = Iterate(mended.x)
     if how.anchor:
-        functions = softened(functions, 1.0, how.anchor * _anchors(layout), np.zeros(layout.count - 1))
+        program = softened(program, 1.0, how.anchor * _anchors(layout), np.zeros(layout.count - 1))
     if layout.equality[1:].sum() > len(free):
-        result = _overdetermined(layout, functions, limits, first, how, stop)
+        result = _overdetermined(layout, program, limits, first, how, stop)
     else:
-        result = run_ipopt(functions, limits, first, how, stop)
+        result = run_ipopt(program, limits, first, how, stop)
 
     values, bounds = scaling.origin.copy(), np.zeros(layout.size)
     values[free] = np.clip(values[free] + sizes * result.x, layout.lower[free], layout.upper[free])
@@ -116,17 +116,17 @@ def solve_mesh(
 
 
 def _run_soft(
-    functions: Functions, limits: dict[str, Array], x: Array, how: Run, stop: Callable[[], bool] | None
+    program: Program, limits: dict[str, Array], x: Array, how: Run, stop: Callable[[], bool] | None
 ) -> tuple[Result, Array]:
     """Run a `softened` program from x. Returns the result without the slacks, and the slacks."""
-    slacks = np.full(functions.nlp.numel_in(0) - len(x), np.inf)
+    slacks = np.full(program.hessian.height - len(x), np.inf)
     limits = limits | {"lbx": np.append(limits["lbx"], -slacks), "ubx": np.append(limits["ubx"], slacks)}
-    result = run_ipopt(functions, limits, Iterate(np.append(x, np.zeros(len(slacks)))), how, stop)
+    result = run_ipopt(program, limits, Iterate(np.append(x, np.zeros(len(slacks)))), how, stop)
     return replace(result, x=result.x[: len(x)], bounds=result.bounds[: len(x)]), result.x[len(x) :]
 
 
 def _mend(
-    layout: Layout, functions: Functions, limits: dict[str, Array], how: Run, stop: Callable[[], bool] | None
+    layout: Layout, program: Program, limits: dict[str, Array], how: Run, stop: Callable[[], bool] | None
 ) -> Result:
     """Let the defects give way. Their duals then stay small, where a hard start would make them explode."""
     softness = np.zeros(layout.count)
@@ -134,20 +134,20 @@ def _mend(
         softness[part.defects] = 2 * part.grid.half_widths[:, None]
     # Defects add up along a phase, so each must be small beside its interval's share of it.
     options = {"constr_viol_tol": middle(softness[softness > 0]) if softness.any() else 1.0, **how.options}
-    soft, run = softened(functions, MEND_COST, _anchors(layout), softness[1:]), Run(MEND_TOLERANCE, MEND_ITERATIONS)
+    soft, run = softened(program, MEND_COST, _anchors(layout), softness[1:]), Run(MEND_TOLERANCE, MEND_ITERATIONS)
     return _run_soft(soft, limits, np.zeros(len(layout.free)), replace(run, options=options), stop)[0]
 
 
 def _overdetermined(
     layout: Layout,
-    functions: Functions,
+    program: Program,
     limits: dict[str, Array],
     first: Iterate,
     how: Run,
     stop: Callable[[], bool] | None,
 ) -> Result:
     """IPOPT refuses more equalities than unknowns, even if they agree. With a little give it takes them."""
-    soft = softened(functions, 1.0, np.zeros(len(layout.free)), GIVE * layout.equality[1:])
+    soft = softened(program, 1.0, np.zeros(len(layout.free)), GIVE * layout.equality[1:])
     result, slacks = _run_soft(soft, limits, first.x, how, stop)
     agreed = GIVE * np.abs(slacks).max() <= how.tolerance
     return result if agreed or result.status == "User_Requested_Stop" else replace(result, status=OVERDETERMINED)

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from phaseopt.model.numeric import Array
-from phaseopt.solution.polynomials import basis
+from phaseopt.solution.polynomials import basis, differentiation, integration, legendre_roots
 
 
 @dataclass(frozen=True)
@@ -29,14 +28,13 @@ class RadauRule:
 @cache
 def radau(degree: int) -> RadauRule:
     """The rule with `degree` nodes, the roots of P(degree - 1) + P(degree)."""
-    series = np.append(np.zeros(degree - 1), [1.0, 1.0])
-    nodes = np.sort(legendre.legroots(series).real)
-    nodes -= legendre.legval(nodes, series) / legendre.legval(nodes, legendre.legder(series))
+    nodes = legendre_roots(degree, 1.0)
     nodes[0] = -1.0
-    values = basis(nodes, degree)
-    fit, fit_state = np.linalg.inv(values), np.linalg.inv(basis(np.append(nodes, 1.0), degree + 1))
-    weights = (1 - nodes) / (degree * values[:, -1]) ** 2
-    return RadauRule(nodes, weights, values @ legendre.legder(fit_state), fit_state, fit, legendre.legint(fit, lbnd=1))
+    values = basis(np.append(nodes, 1.0), degree + 1)
+    fit, fit_state = np.linalg.inv(values[:-1, :-1]), np.linalg.inv(values)
+    weights = (1 - nodes) / (degree * values[:-1, -2]) ** 2
+    slopes = values[:-1] @ differentiation(degree + 1) @ fit_state
+    return RadauRule(nodes, weights, slopes, fit_state, fit, integration(degree, 1.0) @ fit)
 
 
 def end_costate(rule: RadauRule, duals: Array) -> Array:

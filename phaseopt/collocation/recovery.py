@@ -15,7 +15,7 @@ from phaseopt.collocation.layout import Layout, StageLayout
 from phaseopt.collocation.radau import end_costate
 from phaseopt.collocation.start import Start
 from phaseopt.model.frozen import Boundary
-from phaseopt.model.numeric import Array, Evaluator, generic
+from phaseopt.model.numeric import Array, Evaluator, generic, marked
 from phaseopt.model.relations import Box, Relations
 from phaseopt.pontryagin.angles import unwrap
 from phaseopt.pontryagin.hamiltonian import Gradient, Point, hamiltonian_of
@@ -36,8 +36,8 @@ def recover(
 ) -> Record:
     """The record of a solve that ended with these unscaled values and duals of rows and bounds."""
     model = layout.model
-    bounds = _with_fixed(layout, scaling.sizes, values, rows, bounds)
     duals = np.append(rows, 0.0)
+    bounds = _with_fixed(layout, scaling.sizes, values, duals, bounds)
     multipliers = duals[layout.conditions] + _from_bounds(model.conditions, model.p, model.box, bounds[layout.z])
     z = values[layout.z]
     trajectories, sensitivities = [], np.zeros(len(model.p))
@@ -48,7 +48,7 @@ def recover(
         trajectories.append(_trajectory(part, point, gradient, values, periods, scaling.sizes))
         shares = part.grid.quadrature * trajectories[-1].duration
         sensitivities += shares @ gradient.p
-        running = np.isin(part.stage.integrals, layout.running)
+        running = marked(len(z), layout.running)[part.stage.integrals]
         if running.any():
             integrands = hamiltonian_of(part.stage.dynamics).values(point).integrands
             z[part.stage.integrals[running]] += shares @ integrands[:, running]
@@ -65,12 +65,16 @@ def _cost_and_slopes(boundary: Boundary) -> Evaluator:
 
 def _with_fixed(layout: Layout, sizes: Array, values: Array, duals: Array, bounds: Array) -> Array:
     """The bounds' duals, with those of the fixed values, which IPOPT never sees, from stationarity."""
-    rows, columns, slopes = layout.system.jacobian(values)
-    if not np.isfinite(slopes).all():
-        aside = layout.system.jacobian(values + ASIDE * sizes * generic(len(values))).values
-        other = layout.system.jacobian(values - ASIDE * sizes * generic(len(values))).values
-        slopes = np.where(np.isfinite(slopes), slopes, np.where(np.isfinite(aside), aside, other))
-    fixed = -np.bincount(columns, slopes * duals[rows], layout.size)
+    system = layout.system
+    slopes = system.slopes(values).copy()
+    for step in (ASIDE, -ASIDE):
+        if not np.isfinite(slopes).all():
+            slopes = np.where(np.isfinite(slopes), slopes, system.slopes(values + step * sizes * generic(len(values))))
+    rows, columns, factors = system.slope_pattern
+    pulls = np.where(rows < layout.count, slopes * factors * duals[rows], 0.0)
+    rows, linear_columns, slopes = system.linear
+    fixed = -np.bincount(np.append(columns, linear_columns), np.append(pulls, slopes * duals[rows]), layout.size)
+    fixed = fixed.astype(float, copy=False)
     fixed[layout.free] = bounds[layout.free]
     fixed[layout.held_still] = 0.0
     return fixed

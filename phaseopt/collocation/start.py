@@ -7,7 +7,7 @@ import numpy as np
 
 from phaseopt.collocation.assembly import Scaling
 from phaseopt.collocation.layout import Layout
-from phaseopt.model.numeric import Array, generic
+from phaseopt.model.numeric import Array, generic, marked
 from phaseopt.model.relations import Box, Relations
 from phaseopt.pontryagin.hamiltonian import Point
 from phaseopt.solution.scales import Scales
@@ -95,16 +95,15 @@ def scale(layout: Layout, values: Array, sizes: Array) -> Scaling:
     A defect is measured in its state's size, unless it is steep. Any other row is measured by how much it changes
     when the unknowns move by their sizes; a limit has one such measure for all its nodes.
     """
-    here, smooth = _row_norms(layout, values, sizes)
-    near_values = nudged(layout, values, sizes, SMALL_STEP)
-    near, _ = _row_norms(layout, near_values, sizes)
+    row_norms, near_values = _RowNorms(layout, sizes), nudged(layout, values, sizes, SMALL_STEP)
+    (here, smooth), (near, _) = row_norms(values), row_norms(near_values)
     if not smooth:
         # Guesses often sit where a norm or a square root has no derivative. A small step leaves the spot.
         values, here = near_values, np.where(here < 0.3 * near, here, near)
     flat = here <= 0.3 * near
     flat[np.concatenate([part.defects.ravel() for part in layout.stages])] = False
     if flat.any():
-        here = np.where(flat, _row_norms(layout, nudged(layout, values, sizes, LARGE_STEP), sizes)[0], here)
+        here = np.where(flat, row_norms(nudged(layout, values, sizes, LARGE_STEP))[0], here)
     for part in layout.stages:
         here[part.defects] = np.maximum(sizes[part.states[1:]], here[part.defects] / STEEPEST)
         # IPOPT adds up the violations of all rows. Those of a limit must not outgrow the defects' on a fine mesh.
@@ -112,15 +111,22 @@ def scale(layout: Layout, values: Array, sizes: Array) -> Scaling:
     return Scaling(values, sizes, layout.free, 1 / np.where(here > 0, here, 1.0))
 
 
-def _row_norms(layout: Layout, values: Array, sizes: Array) -> tuple[Array, bool]:
-    """The size of each row's gradient, and whether all of them are finite."""
-    rows, columns, slopes = layout.system.jacobian(values)
-    movable = np.zeros(layout.size, dtype=bool)
-    movable[layout.free] = True
-    finite = np.isfinite(slopes)
-    kept = movable[columns] & finite
-    norms = np.bincount(rows[kept], np.abs(slopes[kept]) * sizes[columns[kept]], layout.count + 1).astype(float)
-    for part in layout.stages:
-        norms[part.limits] = norms[part.limits].max(axis=0)
-        norms[-1] = 0.0
-    return norms[:-1], bool(finite[movable[columns]].all())
+class _RowNorms:
+    """At given values, the size of each row's gradient, and whether all of them are finite."""
+
+    def __init__(self, layout: Layout, sizes: Array) -> None:
+        self._layout, reach = layout, sizes * marked(layout.size, layout.free)
+        rows, columns, slopes = layout.system.linear
+        self._linear = np.bincount(rows, np.abs(slopes) * reach[columns], layout.count + 1)
+        self._rows, columns, factors = layout.system.slope_pattern
+        self._weights = np.abs(factors) * reach[columns] * (self._rows < layout.count)
+
+    def __call__(self, values: Array) -> tuple[Array, bool]:
+        slopes = np.abs(self._layout.system.slopes(values))
+        broken = ~np.isfinite(slopes)
+        slopes[broken] = 0.0
+        norms = self._linear + np.bincount(self._rows, slopes * self._weights, len(self._linear)).astype(float)
+        for part in self._layout.stages:
+            norms[part.limits] = norms[part.limits].max(axis=0)
+            norms[-1] = 0.0
+        return norms[:-1], not self._weights[broken].any()

@@ -70,10 +70,11 @@ def check_ranges(relations: Relations, p: Array, prefix: str = "") -> None:
         if len(terms[i]) == len(relations.uses[i]):
             raise ModelError(f"{prefix}{rows[i].text} is NaN at these parameters.")
     ranged = [row for row in rows if isinstance(row.room, ca.SX) and not ca.depends_on(row.room, relations.unknowns)]
-    rooms = Evaluator([relations.unknowns, relations.p], [stack([row.room for row in ranged])])
-    for row, room in zip(ranged, rooms(np.full(relations.unknowns.numel(), np.nan), p)[0], strict=True):
-        if room < 0:
-            raise ModelError(f"{prefix}{row.text} is {-room:g} below its lower bound: the bounds are crossed.")
+    if ranged:
+        rooms = Evaluator([relations.unknowns, relations.p], [stack([row.room for row in ranged])])
+        for row, room in zip(ranged, rooms(np.full(relations.unknowns.numel(), np.nan), p)[0], strict=True):
+            if room < 0:
+                raise ModelError(f"{prefix}{row.text} is {-room:g} below its lower bound: the bounds are crossed.")
 
     known, forms = Elimination(), [Form(terms[i], float(affine.offset[i]), frozenset([i])) for i in range(len(rows))]
     for i in np.flatnonzero(affine.mask & relations.equality).tolist():

@@ -1,6 +1,6 @@
 """Rows that are a multiple of an earlier one, and would make the program's Jacobian singular."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 import casadi as ca
@@ -21,13 +21,18 @@ def copies(relations: Relations, p: Array, among: Mask) -> Mask:
     Values alone would not do: two hills that both vanish at every trial point are different constraints.
     """
     found = np.zeros(len(relations), dtype=bool)
+    kinds = {i: (relations.rows[i].uses, relations.rows[i].equality) for i in np.flatnonzero(among).tolist()}
+    counts = Counter(kinds.values())
+    suspects = [i for i, kind in kinds.items() if counts[kind] > 1]
+    if not suspects:
+        return found
     seen: dict[Any, list[int]] = defaultdict(list)
     points = generic((6, relations.unknowns.numel())) * np.array([1, 1, 1e-3, 1e3, 1e3, 1e6])[:, None]
     values = relations.linearize(np.vstack([points, np.abs(points)]), p)[0]
-    for i in np.flatnonzero(among).tolist():
+    for i in suspects:
         equality, finite = relations.rows[i].equality, values[np.isfinite(values[:, i]) & (values[:, i] != 0), i]
         ratios = finite / (finite[:1] if equality else np.abs(finite[:1]))
-        alike = seen[relations.rows[i].uses, equality, *(f"{ratio:.9e}" for ratio in ratios)]
+        alike = seen[kinds[i], *(f"{ratio:.9e}" for ratio in ratios)]
         pairs = (ca.substitute(pick(relations.values, [k, i]), relations.p, stack(p.tolist())) for k in alike)
         found[i] = any(_proportional(ca.cse(pair), equality) for pair in pairs)
         if not found[i]:

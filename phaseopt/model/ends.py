@@ -7,6 +7,7 @@ from typing import Any
 import casadi as ca
 
 from phaseopt.model.errors import ModelError
+from phaseopt.model.numeric import minus
 from phaseopt.model.relations import Row, bound_rows
 from phaseopt.model.symbols import Symbols
 from phaseopt.model.values import Free, bounds, check_within, column, component, entries
@@ -46,6 +47,8 @@ def read_end(
 ) -> Ends:
     """Fix or free each component of `quantity`. Numbers must lie `within` the given bounds."""
     ends, size = Ends(), quantity.numel()
+    if value is None:
+        return ends
     for i, entry in enumerate(_spread(value, where, size)):
         text = where + component(i, size)
         if isinstance(entry, Free):
@@ -58,7 +61,7 @@ def read_end(
             fixed = column(entry, text)
             if within is not None:
                 check_within(entry, within[i], text)
-            ends.rows.append(Row(quantity[i] - fixed, True, "fixed", text))
+            ends.rows.append(Row(minus(quantity[i], fixed), True, "fixed", text))
     for row in ends.rows:
         if row.value.is_constant():
             raise ModelError(f"{row.text} is stated in terms of itself.")

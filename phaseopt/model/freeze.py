@@ -10,7 +10,7 @@ import numpy as np
 from phaseopt.model.consistency import check_ranges, independent_conditions
 from phaseopt.model.errors import ModelError, look_up
 from phaseopt.model.frozen import Boundary, Dynamics, Model, Stage
-from phaseopt.model.numeric import Array, Index, Mask, stack
+from phaseopt.model.numeric import Array, Index, Mask, keys_of, stack
 from phaseopt.model.phase import Phase
 from phaseopt.model.problem import Problem
 from phaseopt.model.relations import Relations, Row
@@ -61,8 +61,9 @@ def structure_of(problem: Problem) -> Model:
     for owner in used:
         if owner.kind == "integral":
             integrals[owner.phase].append(owner)
-    z = stack([*problem._variables.values(), *(s for ph in phases for s in _ends(ph, integrals[ph.name]))])
-    keys = [symbol.element_hash() for symbol in ca.vertsplit(z)]
+    groups = [group for phase in phases for group in _ends(phase, integrals[phase.name])]
+    z = stack([*problem._variables.values(), *(symbol for group in groups for symbol in group)])
+    keys = keys_of(z)
     position = {key: j for j, key in enumerate(keys)}
     p = stack([symbol for symbol, _ in problem._parameters.values()])
 
@@ -121,21 +122,21 @@ def _slices(items: Iterable[tuple[str, ca.SX]]) -> dict[str, slice]:
     return found
 
 
-def _ends(phase: Phase, integrals: list[Owner]) -> list[ca.SX]:
-    """A phase's part of z: start, end, initial states, final states and integrals."""
+def _ends(phase: Phase, integrals: list[Owner]) -> list[list[ca.SX]]:
+    """A phase's part of z, in groups: start, end, initial states, final states and integrals."""
     states = phase._states.values()
     return [
-        phase.start,
-        phase.end,
-        stack([state.initial for state in states]),
-        stack([state.final for state in states]),
-        stack([owner.symbol for owner in integrals]),
+        [phase._clock.initial],
+        [phase._clock.final],
+        [state.initial for state in states],
+        [state.final for state in states],
+        [owner.symbol for owner in integrals],
     ]
 
 
 def _stage(phase: Phase, integrals: list[Owner], position: dict[int, int], p: ca.SX) -> Stage:
-    def positions(symbols: ca.SX) -> Index:
-        return np.array([position[symbols[i].element_hash()] for i in range(symbols.numel())], dtype=np.int64)
+    def positions(symbols: list[ca.SX]) -> Index:
+        return np.array([position[key] for column in symbols for key in keys_of(column)], dtype=np.int64)
 
     x = stack([state.symbol for state in phase._states.values()])
     u = stack(list(phase._controls.values()))
@@ -160,7 +161,7 @@ def _stage(phase: Phase, integrals: list[Owner], position: dict[int, int], p: ca
         kinematics=phase._kinematics,
     )
     start, end, initial, final, integral = map(positions, _ends(phase, integrals))
-    return Stage(dynamics, int(start[0]), int(end[0]), initial, final, integral, positions(s))
+    return Stage(dynamics, int(start[0]), int(end[0]), initial, final, integral, positions([s]))
 
 
 def at_point(dynamics: Dynamics, expression: ca.SX, z: ca.SX, time: int, states: Index) -> ca.SX:
@@ -172,6 +173,8 @@ def _limits_at_ends(stage: Stage, z: ca.SX) -> Iterator[Row]:
     """State constraints as boundary conditions too: at an end their multipliers may be point masses."""
     dynamics = stage.dynamics
     rows = [row for row, pure in zip(dynamics.limits.rows, dynamics.state_limits, strict=True) if pure]
+    if not rows:
+        return
     values = stack([row.value for row in rows])
     for side, time, states in (("start", stage.start, stage.initial), ("end", stage.end, stage.final)):
         there = at_point(dynamics, values, z, time, states)

@@ -14,7 +14,7 @@ import numpy as np
 
 from phaseopt.model.ends import Hint
 from phaseopt.model.kinematics import Kinematics
-from phaseopt.model.numeric import Array, Evaluator, Index, Mask, stack
+from phaseopt.model.numeric import Array, Evaluator, Index, Mask, marked, scalars, stack
 from phaseopt.model.relations import Box, Relations, box_of
 from phaseopt.model.seeds import Seeds
 from phaseopt.model.symbols import Symbols
@@ -127,12 +127,12 @@ class Stage:
     @cached_property
     def equality(self) -> Mask:
         """The limits that are equalities on this stage."""
-        return self.dynamics.limits.equality | np.isin(np.arange(len(self.dynamics.limits)), list(self.held))
+        return self.dynamics.limits.equality | marked(len(self.dynamics.limits), self.held)
 
     @cached_property
     def imposed(self) -> Mask:
         """The limits that are not dropped."""
-        return ~np.isin(np.arange(len(self.dynamics.limits)), list(self.dropped))
+        return ~marked(len(self.dynamics.limits), self.dropped)
 
     def box(self, p: Array) -> Box:
         """The bounds on (x, u, t, s) on this stage."""
@@ -184,6 +184,6 @@ class Model:
     def constant(self, expression: ca.SX) -> Array:
         """The value of an expression of the parameters."""
         if expression.is_constant():
-            return np.array(ca.DM(expression).nonzeros())
+            return np.array([float(entry) for entry in scalars(expression)])
         self.symbols.check_constant(expression, "A guess")
         return Evaluator([self.boundary.p], [expression])(self.p)[0]

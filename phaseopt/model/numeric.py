@@ -1,6 +1,8 @@
 """CasADi expressions evaluated on NumPy arrays, many points at a time."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
+from itertools import accumulate, pairwise
 from typing import Any, TypeAlias
 
 import casadi as ca
@@ -14,15 +16,17 @@ Mask: TypeAlias = NDArray[Any]
 
 # Guards a division without changing any quotient that means something.
 TINY = 1e-300
-# Mapping a function takes time in proportion to the points, so many points go through one map in batches.
-BATCH = 1024
+# Making a map takes time in proportion to its size, so any number of points goes through one of a few, in batches.
+BATCHES = (256, 16, 1)
 
 
 def stack(parts: Sequence[Any]) -> ca.SX:
-    """A dense column of SX, also when `parts` is empty."""
+    """A dense column of SX, also when `parts` is empty. A lone part that is one already comes back uncopied."""
     if not parts:
         return ca.SX(0, 1)
-    column = ca.vertcat(*parts)
+    if all(isinstance(part, float) for part in parts):
+        return ca.SX(parts[0] if len(parts) == 1 else list(parts))
+    column = parts[0] if len(parts) == 1 and isinstance(parts[0], ca.SX) else ca.vertcat(*parts)
     if not isinstance(column, ca.SX):
         column = ca.SX(column)
     if column.size2() != 1:
@@ -30,10 +34,35 @@ def stack(parts: Sequence[Any]) -> ca.SX:
     return column if column.is_dense() else ca.densify(column)
 
 
+def copied(column: ca.SX) -> ca.SX:
+    """A copy to hand to the user, since assigning to an element of an SX changes it in place."""
+    return ca.SX(column.sparsity(), column)
+
+
+def minus(left: Any, right: Any) -> ca.SX:
+    """`left - right`, for scalars or columns. The operator takes four times as long to find out their types."""
+    return ca.SX.binary(ca.OP_SUB, left, right)
+
+
+def scalars(column: ca.SX) -> list[ca.SX]:
+    """The entries of a column."""
+    return [column[i] for i in range(column.numel())]
+
+
+def keys_of(symbols: ca.SX) -> list[int]:
+    """The hash that identifies each symbol of a column."""
+    return [symbol.element_hash() for symbol in symbols.nonzeros()]
+
+
+def used_keys(expression: ca.SX) -> frozenset[int]:
+    """The hashes of the symbols in an expression. Unlike a Jacobian's pattern, this sees through `if_else` tests."""
+    return frozenset(symbol.element_hash() for symbol in ca.symvar(expression))
+
+
 def pick(column: ca.SX, indices: ArrayLike) -> ca.SX:
     """The given entries of a column, as a column."""
     chosen = np.asarray(indices, dtype=int).tolist()
-    return ca.vec(column[chosen]) if chosen else ca.SX(0, 1)
+    return stack([column[chosen]]) if chosen else ca.SX(0, 1)
 
 
 def nonzeros(matrix: ca.SX) -> tuple[ca.SX, Index, Index]:
@@ -46,13 +75,20 @@ def nonzeros(matrix: ca.SX) -> tuple[ca.SX, Index, Index]:
 def generic(shape: int | tuple[int, ...]) -> Array:
     """Repeatable numbers in (-1, 1) that no model is likely to treat specially."""
     golden = (np.sqrt(5) - 1) / 2
-    counts = np.arange(1, np.prod(shape, dtype=int) + 1)
+    counts = np.arange(1, (shape if isinstance(shape, int) else math.prod(shape)) + 1)
     return (2 * ((counts**2 * golden) % 1) - 1).reshape(shape)
 
 
 def distinct(values: Array) -> Array:
     """The sorted distinct values. `np.unique` and `np.median` import `numpy.ma`, which takes as long as a solve."""
     return np.array(sorted(set(values.tolist())), dtype=values.dtype)
+
+
+def marked(size: int, chosen: Collection[int] | Index) -> Mask:
+    """A mask that is true at the chosen positions. `np.isin` imports `numpy.ma` too."""
+    mask = np.zeros(size, dtype=bool)
+    mask[chosen if isinstance(chosen, np.ndarray) else list(chosen)] = True
+    return mask
 
 
 def middle(values: Array) -> float:
@@ -62,7 +98,7 @@ def middle(values: Array) -> float:
 
 def largest(values: Array, axis: int | tuple[int, ...] | None = None) -> Array:
     """The greatest finite magnitude along an axis, or zero."""
-    return np.max(np.abs(values), axis=axis, initial=0.0, where=np.isfinite(values))
+    return np.maximum.reduce(np.abs(values), axis=axis, initial=0.0, where=np.isfinite(values))
 
 
 def run(function: ca.Function, *arguments: Array) -> list[Array]:
@@ -86,29 +122,42 @@ class Evaluator:
     """
 
     def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX], matrices: Sequence[ca.SX] = ()) -> None:
-        self._edges = np.cumsum([0] + [symbols.numel() for symbols in inputs])
-        self._shapes = [(output.numel(),) for output in outputs] + [matrix.shape for matrix in matrices]
-        flat = [ca.vec(output) for output in outputs] + [ca.vec(matrix.T) for matrix in matrices]
-        self._ends = np.cumsum([0] + [part.numel() for part in flat])
-        self._function = ca.Function("evaluate", [stack(inputs)], [stack(flat)])
-        self._mapped = (1, self._function)
+        self._shapes = [(output.numel(),) for output in outputs] + [matrix.shape[::-1] for matrix in matrices]
+        self._taken = slices([symbols.numel() for symbols in inputs])
+        self._given, self._vectors = slices(list(map(math.prod, self._shapes))), len(outputs)
+        flat = stack([ca.veccat(*outputs, *matrices)]) if len(self._shapes) > 1 else stack([*outputs, *matrices])
+        self._maps = {1: ca.Function("evaluate", [stack(inputs)], [flat])}
 
     def __call__(self, *arguments: ArrayLike) -> list[Array]:
         """The outputs, then the matrices."""
-        arrays = [np.asarray(argument, dtype=float) for argument in arguments]
-        lead = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-        count = int(np.prod(lead))
-        packed = np.empty((*lead, self._edges[-1]))
-        for array, first, last in zip(arrays, self._edges[:-1], self._edges[1:], strict=True):
-            packed[..., first:last] = array
-        flat = np.empty((count, self._ends[-1]))
-        packed = packed.reshape(count, self._edges[-1])
-        for first in range(0, count if flat.size else 0, BATCH):
-            size = min(count - first, BATCH)
-            if self._mapped[0] != size:
-                self._mapped = size, self._function.map(size)
-            flat[first : first + size] = run(self._mapped[1], packed[first : first + size])[0].reshape(size, -1)
-        return [
-            flat[:, first:last].reshape(*lead, *shape)
-            for shape, first, last in zip(self._shapes, self._ends[:-1], self._ends[1:], strict=True)
-        ]
+        arrays = [np.asarray(argument) for argument in arguments]
+        leads = {array.shape[:-1] for array in arrays} - {()}
+        lead = np.broadcast_shapes(*leads) if len(leads) > 1 else next(iter(leads), ())
+        count, width = math.prod(lead), self._taken[-1].stop
+        batch = next(size for size in BATCHES if size == 1 or size**2 <= 64 * count)
+        packed = np.empty((-(-count // batch) * batch, width))
+        points = packed[:count].reshape(*lead, width)
+        for array, taken in zip(arrays, self._taken, strict=True):
+            points[..., taken] = array
+        packed[count:] = packed[:1]
+        flat = self._run(packed, batch)[:count]
+        results = [flat[:, given].reshape(lead + shape) for shape, given in zip(self._shapes, self._given, strict=True)]
+        # CasADi stores a matrix by columns.
+        return results[: self._vectors] + [matrix.swapaxes(-1, -2) for matrix in results[self._vectors :]]
+
+    def _run(self, packed: Array, batch: int) -> Array:
+        flat = np.zeros((len(packed), self._given[-1].stop if self._given else 0))
+        if flat.size:
+            if batch not in self._maps:
+                self._maps[batch] = self._maps[1].map(batch)
+            buffer, trigger = self._maps[batch].buffer()
+            for first in range(0, len(packed), batch):
+                buffer.set_arg(0, packed[first : first + batch].data)
+                buffer.set_res(0, flat[first : first + batch].data)
+                trigger()
+        return flat
+
+
+def slices(sizes: Sequence[int]) -> list[slice]:
+    """Slices of these sizes, one after another."""
+    return [slice(first, last) for first, last in pairwise(accumulate(sizes, initial=0))]

@@ -1,6 +1,8 @@
 """One subarc as the user states it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import casadi as ca
@@ -9,7 +11,7 @@ import numpy as np
 from phaseopt.model.ends import Ends, read_end
 from phaseopt.model.errors import ModelError, as_declared, look_up
 from phaseopt.model.kinematics import Kinematics, read_kinematics
-from phaseopt.model.numeric import stack
+from phaseopt.model.numeric import copied, minus, stack
 from phaseopt.model.relations import Row, bound_rows, constraint_rows
 from phaseopt.model.symbols import Symbols
 from phaseopt.model.values import (
@@ -78,7 +80,7 @@ class Phase:
     def __getitem__(self, name: str) -> ca.SX:
         """The symbol of a state or a control."""
         symbols = {key: state.symbol for key, state in self._states.items()} | self._controls
-        return ca.SX(look_up(symbols, name, self._where, "state or control"))
+        return copied(look_up(symbols, name, self._where, "state or control"))
 
     # Python would otherwise iterate by indexing with 0, 1, ...
     __iter__ = None
@@ -91,22 +93,22 @@ class Phase:
     @property
     def time(self) -> ca.SX:
         """The independent variable, which need not be time."""
-        return ca.SX(self._clock.symbol)
+        return copied(self._clock.symbol)
 
     @property
     def start(self) -> ca.SX:
         """The first value of `time`."""
-        return ca.SX(self._clock.initial)
+        return copied(self._clock.initial)
 
     @property
     def end(self) -> ca.SX:
         """The last value of `time`."""
-        return ca.SX(self._clock.final)
+        return copied(self._clock.final)
 
     @property
     def duration(self) -> ca.SX:
         """`end - start`, which is never negative."""
-        return self.end - self.start
+        return minus(self._clock.final, self._clock.initial)
 
     def state(
         self,
@@ -136,11 +138,10 @@ class Phase:
         ends = read_end(self._symbols, state.initial, initial, f"{self._where}: initial {name!r}", pairs)
         ends.extend(read_end(self._symbols, state.final, final, f"{self._where}: final {name!r}", pairs))
         rows = list(bound_rows(state.symbol, pairs, "bound", repr(name), name))
-        self._add(name, where, rows, profile(guess, where, size))
+        self._add(name, where, rows, chain(*pairs), profile(guess, where, size))
         self._states[name] = state
         self._ends.extend(ends)
-        # A copy, because assigning to an element of an SX changes it in place.
-        return ca.SX(state.symbol)
+        return copied(state.symbol)
 
     def control(
         self, name: str, size: int = 1, *, lower: Any = None, upper: Any = None, guess: Any = None, pin: Any = None
@@ -153,14 +154,15 @@ class Phase:
         pairs = bounds(lower, upper, where, size)
         symbol = self._symbols.new(name, size, "control", self._name)
         rows = list(bound_rows(symbol, pairs, "bound", repr(name), name))
-        for i, value in enumerate(entries(pin, f"{where}: pin", size)):
+        pins = entries(pin, f"{where}: pin", size)
+        for i, value in enumerate(pins):
             if value is not None:
                 check_within(value, pairs[i], f"{where}{component(i, size)}: pin")
-                pinned = symbol[i] - column(value, f"{where}: pin")
+                pinned = minus(symbol[i], column(value, f"{where}: pin"))
                 rows.append(Row(pinned, True, "pin", f"the pin of {name!r}{component(i, size)}"))
-        self._add(name, where, rows, profile(guess, where, size))
+        self._add(name, where, rows, chain(*pairs, pins), profile(guess, where, size))
         self._controls[name] = symbol
-        return ca.SX(symbol)
+        return copied(symbol)
 
     def direction(self, name: str, size: int = 3, *, guess: Any = None) -> ca.SX:
         """Add a control of unit length and return its symbol. The guess may have any length."""
@@ -169,9 +171,9 @@ class Phase:
             raise ModelError(f"{where} needs at least two components. For a sign, bound a control by ±1.")
         symbol = self._symbols.new(name, size, "control", self._name)
         unit = Row(ca.sumsqr(symbol) - 1, True, "unit", f"the unit length of {name!r}", name)
-        self._add(name, where, [unit], profile(guess, where, size))
+        self._add(name, where, [unit], (), profile(guess, where, size))
         self._controls[name] = symbol
-        return ca.SX(symbol)
+        return copied(symbol)
 
     def dynamics(self, /, **rates: Any) -> None:
         """Give the rate of each state by its name. Several calls add up."""
@@ -238,7 +240,7 @@ class Phase:
         where = f"{self._where}: integral()"
         integrand = column(expression, where)
         self._symbols.check_path(integrand, where, self._name)
-        return self._symbols.new("integral", integrand.numel(), "integral", self._name, integrand)
+        return copied(self._symbols.new("integral", integrand.numel(), "integral", self._name, integrand))
 
     def _at(self, side: str, expression: Any, where: str) -> ca.SX:
         value = column(expression, where)
@@ -256,10 +258,12 @@ class Phase:
             raise ModelError(f"{where}: the name is already used in this phase.")
         return where, check_size(size, where)
 
-    def _add(self, name: str, where: str, rows: list[Row], guess: Profile | None) -> None:
-        self._symbols.check_path(stack([row.value for row in rows]), where, self._name)
-        if guess is not None:
-            self._symbols.check_constant(stack(guess.waypoints), guess.where)
+    def _add(self, name: str, where: str, rows: list[Row], limits: Iterable[Any], guess: Profile | None) -> None:
+        for limit in limits:
+            if isinstance(limit, ca.SX):
+                self._symbols.check_path(limit, where, self._name)
+        if guess is not None and isinstance(guess.waypoints, ca.SX):
+            self._symbols.check_constant(guess.waypoints, guess.where)
         self._limits += rows
         self._guesses[name] = guess
 

@@ -9,7 +9,7 @@ import casadi as ca
 from phaseopt.model.display import problem_html
 from phaseopt.model.ends import Ends, read_end
 from phaseopt.model.errors import ModelError, as_declared, look_up
-from phaseopt.model.numeric import Array, stack
+from phaseopt.model.numeric import Array, copied, minus, scalars, stack
 from phaseopt.model.phase import Phase, State, constraint_text
 from phaseopt.model.relations import Row, constraint_rows, is_relation
 from phaseopt.model.symbols import Symbols
@@ -37,7 +37,7 @@ class Link:
             if name in self.jumps:
                 values = self.jumps[name]
             elif name in earlier:
-                values = ca.vertsplit(earlier[name].final)
+                values = scalars(earlier[name].final)
             else:
                 continue
             if len(values) != size:
@@ -48,7 +48,7 @@ class Link:
             for i, value in enumerate(values):
                 if value is not None:
                     text = f"{self.text} for {name!r}{component(i, size)}"
-                    yield Row(state.initial[i] - value, True, "link", text)
+                    yield Row(minus(state.initial[i], value), True, "link", text)
 
 
 def clocked_states(phase: Phase) -> dict[str, State]:
@@ -98,7 +98,7 @@ class Problem:
         values = numbers_of(value, self._declare("parameter", name))
         symbol = self._symbols.new(name, len(values), "parameter")
         self._parameters[name] = symbol, values
-        return ca.SX(symbol)
+        return copied(symbol)
 
     def variable(self, name: str, size: int = 1, *, lower: Any = None, upper: Any = None, guess: Any = None) -> ca.SX:
         """Add a static unknown, which may be used anywhere."""
@@ -106,7 +106,7 @@ class Problem:
         symbol = self._symbols.new(name, check_size(size, where), "variable")
         self._ends.extend(read_end(self._symbols, symbol, Free(guess, lower, upper), where))
         self._variables[name] = symbol
-        return ca.SX(symbol)
+        return copied(symbol)
 
     def phase(self, name: str, *, start: Any = None, end: Any = None, duration: Any = None) -> Phase:
         """Add a phase. Each time is fixed by a value, and free when left out or given as `free(...)`."""

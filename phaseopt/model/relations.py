@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.model.errors import ModelError
-from phaseopt.model.numeric import Array, Evaluator, Index, Mask, generic, nonzeros, stack
+from phaseopt.model.numeric import Array, Evaluator, Index, Mask, generic, keys_of, minus, nonzeros, stack, used_keys
 from phaseopt.model.values import bounds, column, component
 
 T = TypeVar("T")
@@ -35,8 +35,12 @@ class Row:
 
     @cached_property
     def uses(self) -> frozenset[int]:
-        """The hashes of its symbols. Unlike a Jacobian's pattern, this sees through `if_else` tests."""
-        return frozenset(symbol.element_hash() for symbol in ca.symvar(self.value))
+        """The hashes of its symbols."""
+        parts = [self.value.dep(0), self.value.dep(1)] if self.value.is_op(ca.OP_SUB) else [self.value]
+        # Most rows compare a symbol with a number or another symbol, and need no search.
+        if all(part.is_leaf() for part in parts):
+            return frozenset(part.element_hash() for part in parts if part.is_symbolic())
+        return used_keys(self.value)
 
 
 def bound_rows(
@@ -47,13 +51,13 @@ def bound_rows(
     for i, (low, high) in enumerate(pairs):
         item = text + component(i, size)
         if isinstance(low, float) and isinstance(high, float) and low == high:
-            yield Row(value[i] - low, True, origin, f"the bounds of {item}", name, i, size)
+            yield Row(minus(value[i], low), True, origin, f"the bounds of {item}", name, i, size)
             continue
         if low is not None:
-            yield Row(low - value[i], False, origin, f"the lower bound of {item}", name, i, size)
+            yield Row(minus(low, value[i]), False, origin, f"the lower bound of {item}", name, i, size)
         if high is not None:
             room = None if low is None else high - low
-            yield Row(value[i] - high, False, origin, f"the upper bound of {item}", name, i, size, room)
+            yield Row(minus(value[i], high), False, origin, f"the upper bound of {item}", name, i, size, room)
 
 
 def constraint_rows(relation: Any, lower: Any, upper: Any, name: str | None, text: str, where: str) -> list[Row]:
@@ -89,7 +93,7 @@ def _comparisons(value: ca.SX, name: str | None, text: str, where: str) -> Itera
             continue
         for side in (left, right):
             column(side, where)
-        yield Row(left - right, equality, "constraint", text + component(i, size), name, i, size)
+        yield Row(minus(left, right), equality, "constraint", text + component(i, size), name, i, size)
 
 
 def is_relation(entry: ca.SX) -> bool:
@@ -164,7 +168,7 @@ class Relations:
     @cached_property
     def uses(self) -> list[list[int]]:
         """For each row, the positions of the unknowns that it holds."""
-        position = {s.element_hash(): j for j, s in enumerate(ca.vertsplit(self.unknowns))}
+        position = {key: j for j, key in enumerate(keys_of(self.unknowns))}
         return [sorted(position[key] for key in row.uses if key in position) for row in self.rows]
 
     @cached_property
@@ -184,15 +188,15 @@ class Relations:
 
     def latest(self, find: Callable[..., T], p: Array, *rest: Any) -> T:
         """`find(self, p, *rest)`, kept until a parameter that the rows hold changes."""
-        key = p[self._held_parameters].tobytes()
-        if find not in self._latest or self._latest[find][0] != key:
-            self._latest[find] = key, find(self, p, *rest)
-        return self._latest[find][1]
+        key, slot = p[self._held_parameters].tobytes(), (find, *rest)
+        if slot not in self._latest or self._latest[slot][0] != key:
+            self._latest[slot] = key, find(self, p, *rest)
+        return self._latest[slot][1]
 
     @cached_property
     def _held_parameters(self) -> Mask:
         held = frozenset().union(*(row.uses for row in self.rows))
-        return np.array([symbol.element_hash() in held for symbol in self.p.nonzeros()], dtype=bool)
+        return np.array([key in held for key in keys_of(self.p)], dtype=bool)
 
     def _find_affine(self, p: Array) -> Affine:
         count, n = len(self), self.unknowns.numel()
@@ -238,6 +242,11 @@ class Box:
 
 def box_of(relations: Relations, p: Array, equality: Mask, wanted: Mask) -> Box:
     """The tightest bounds among the wanted simple rows. An equality overrules inequalities."""
+    return relations.latest(_find_box, p, equality.tobytes(), wanted.tobytes())
+
+
+def _find_box(relations: Relations, p: Array, *masks: bytes) -> Box:
+    equality, wanted = (np.frombuffer(mask, dtype=bool) for mask in masks)
     affine, n = relations.affine(p), relations.unknowns.numel()
     box = Box(np.full(n, -np.inf), np.full(n, np.inf), np.full(n, -1), np.full(n, -1))
     simple = np.flatnonzero(wanted & (affine.column >= 0))
@@ -247,4 +256,5 @@ def box_of(relations: Relations, p: Array, equality: Mask, wanted: Mask) -> Box:
             box.lower[j], box.lower_row[j] = value, i
         if equality[i] or (affine.slope[i] > 0 and value < box.upper[j]):
             box.upper[j], box.upper_row[j] = value, i
+    box.lower.flags.writeable = box.upper.flags.writeable = False
     return box

@@ -1,10 +1,10 @@
 """Who owns each symbol, and where it may be used."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 import casadi as ca
-import numpy as np
 
 from phaseopt.model.errors import ModelError
 from phaseopt.model.numeric import stack
@@ -44,8 +44,20 @@ class Symbols:
 
     def owners(self, expression: ca.SX, where: str) -> list[Owner]:
         """The owners of the symbols in an expression, all of which must be this problem's."""
+        return self._owned(ca.symvar(expression), where)
+
+    def _checked(self, expression: ca.SX, where: str) -> list[Owner]:
+        """As `owners`, and refuses NaN among the constants."""
+        # A trial value would miss a NaN under fmax, or in the other branch of an if_else.
+        function = ca.Function("probe", [], [expression], {"allow_free": True})
+        for k in range(function.n_instructions()):
+            if function.instruction_id(k) == ca.OP_CONST and math.isnan(function.instruction_constant(k)):
+                raise not_a_number(where)
+        return self._owned(function.free_sx(), where)
+
+    def _owned(self, symbols: list[ca.SX], where: str) -> list[Owner]:
         found = []
-        for symbol in ca.symvar(expression):
+        for symbol in symbols:
             if symbol.element_hash() not in self._owners:
                 raise ModelError(
                     f"{where} uses the symbol {symbol.name()!r}, which belongs to another problem or to "
@@ -60,13 +72,12 @@ class Symbols:
 
     def check_constant(self, expression: ca.SX, where: str) -> None:
         """Allow numbers and parameters."""
-        if not self.is_constant(expression, where):
+        if any(owner.kind != "parameter" for owner in self._checked(expression, where)):
             raise ModelError(f"{where} may hold numbers and parameters only, not {expression}.")
-        _check_numbers(expression, where)
 
     def check_point(self, expression: ca.SX, where: str, at_end_of: str | None = None) -> None:
         """Allow what has one value for the whole problem, and the time and states of phase `at_end_of`."""
-        for owner in self.owners(expression, where):
+        for owner in self._checked(expression, where):
             if owner.kind == "control":
                 raise ModelError(
                     f"{where} uses control {owner.text!r} of phase {owner.phase!r}. A control has no value "
@@ -77,11 +88,10 @@ class Symbols:
                     f"{where} uses {owner.text!r} of phase {owner.phase!r}, which varies along that phase. "
                     "Take it through that phase's initial(), final() or integral()."
                 )
-        _check_numbers(expression, where)
 
     def check_path(self, expression: ca.SX, where: str, phase: str) -> None:
         """Allow what has a value at each time of one phase."""
-        for owner in self.owners(expression, where):
+        for owner in self._checked(expression, where):
             if owner.phase not in (None, phase):
                 raise ModelError(
                     f"{where} uses {owner.text!r} of phase {owner.phase!r}. Each phase has its own symbols. "
@@ -92,15 +102,3 @@ class Symbols:
                     f"{where} uses an integral, which has no value along the phase. "
                     "Use a problem.variable() tied to it, or a state."
                 )
-        _check_numbers(expression, where)
-
-
-def _check_numbers(expression: ca.SX, where: str) -> None:
-    """Refuse NaN among the constants of an expression."""
-    if expression.is_symbolic():
-        return
-    # A trial value would miss a NaN under fmax, or in the other branch of an if_else.
-    function = ca.Function("probe", [stack(ca.symvar(expression))], [expression])
-    for k in range(function.n_instructions()):
-        if function.instruction_id(k) == ca.OP_CONST and np.isnan(function.instruction_constant(k)):
-            raise not_a_number(where)

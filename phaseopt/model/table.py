@@ -154,7 +154,7 @@ def _lookup(name: str, grid: Any, rows: Array) -> ca.Function:
 
 def readings(expression: ca.SX) -> ca.SX:
     """For each table axis that an expression reads, a row with the coordinate and its fraction of the span."""
-    function = ca.Function("scan", [stack(ca.symvar(expression))], [expression])
+    function = ca.Function("scan", [], [expression], {"allow_free": True})
     found = [ca.SX(0, 2)]
     if function.find_functions():
         for node in function.instructions_sx().nonzeros():

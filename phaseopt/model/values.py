@@ -1,5 +1,6 @@
 """What users pass as numbers, expressions, free values and guesses, read into one form each."""
 
+import math
 import numbers
 import reprlib
 from collections.abc import Callable
@@ -59,15 +60,18 @@ def check_text(name: Any, what: str) -> str:
 
 
 def _flatten(value: Any, where: str) -> list[Any]:
-    if value is None or isinstance(value, Free):
+    if value is None or type(value) is float or isinstance(value, Free):
         return [value]
     if isinstance(value, ca.ArrayInterface):
         value = value.to_casadi()
     if isinstance(value, ca.SX | ca.DM):
         if min(value.shape) > 1:
             raise ModelError(f"{where} must be a scalar or a vector, not a matrix of shape {value.shape}.")
-        entries = ca.densify(value).nonzeros()
-        return [float(e) if isinstance(e, float) or e.is_constant() else ca.SX(e) for e in entries]
+        dense = value if value.is_dense() else ca.densify(value)
+        if isinstance(dense, ca.DM):
+            return list(dense.nonzeros())
+        scalars = [dense[i] for i in range(dense.numel())]
+        return [float(scalar) if scalar.is_constant() else scalar for scalar in scalars]
     if isinstance(value, ca.MX):
         raise ModelError(f"{where} is a casadi.MX. Write it with the problem's own symbols, which are SX.")
     if hasattr(value, "__array__") and not isinstance(value, type):
@@ -90,7 +94,7 @@ def entries(value: Any, where: str, size: int | None = None) -> list[Any]:
         raise ModelError(f"{where} is too large for a float.") from None
     except RecursionError:
         raise ModelError(f"{where} is a list nested without end.") from None
-    if any(isinstance(entry, float) and np.isnan(entry) for entry in found):
+    if any(isinstance(entry, float) and math.isnan(entry) for entry in found):
         raise not_a_number(where)
     if size is not None and len(found) == 1 and not isinstance(value, list | tuple):
         return found * size
@@ -110,19 +114,23 @@ def not_a_number(where: str) -> ModelError:
 
 def column(value: Any, where: str, size: int | None = None) -> ca.SX:
     """A finite number or an expression for every component, as a column."""
+    return stack(_finite_entries(value, where, size))
+
+
+def _finite_entries(value: Any, where: str, size: int | None) -> list[Any]:
     found = entries(value, where, size)
     for entry in found:
         if entry is None or isinstance(entry, Free):
             raise ModelError(f"{where} must be a number or an expression, not {entry!r}.")
-        if isinstance(entry, float) and np.isinf(entry):
+        if isinstance(entry, float) and math.isinf(entry):
             raise ModelError(f"{where} must be finite.")
-    return stack(found)
+    return found
 
 
 def numbers_of(value: Any, where: str, size: int | None = None) -> Array:
     """Finite numbers, with no symbols among them."""
     found = entries(value, where, size)
-    if not all(isinstance(entry, float) and np.isfinite(entry) for entry in found):
+    if not all(isinstance(entry, float) and math.isfinite(entry) for entry in found):
         raise ModelError(f"{where} must be finite numbers, not {reprlib.repr(value)}.")
     if isinstance(value, list | tuple) and 1 < len(value) < len(found):
         raise ModelError(f"{where} must be a scalar or a vector. For a matrix, casadi.reshape a vector.")
@@ -149,7 +157,7 @@ def bounds(lower: Any, upper: Any, where: str, size: int) -> list[tuple[Any, Any
 
 
 def _finite(bound: Any) -> Any:
-    return None if isinstance(bound, float) and np.isinf(bound) else bound
+    return None if isinstance(bound, float) and math.isinf(bound) else bound
 
 
 def check_within(value: Any, pair: tuple[Any, Any], where: str) -> None:
@@ -168,20 +176,23 @@ def component(index: int, size: int) -> str:
 
 @dataclass(frozen=True)
 class Profile:
-    """A guess along a phase: waypoints, which may hold parameters, or the user's function."""
+    """A guess along a phase: waypoints end to end, as SX if they hold parameters, or the user's function."""
 
     where: str
     size: int
-    waypoints: tuple[ca.SX, ...] = ()
+    waypoints: Array | ca.SX | None = None
     function: Callable[[float], Any] | None = None
 
     def at(self, fractions: Array, evaluate: Callable[[ca.SX], Array]) -> Array:
         """Values of shape (fractions, size). `evaluate` turns parameters into numbers."""
         if self.function is not None:
             return np.array([self._call(self.function, float(s), evaluate) for s in fractions])
-        values = evaluate(stack(self.waypoints)).reshape(-1, self.size)
-        grid = np.linspace(0, 1, len(values))
-        return np.stack([np.interp(fractions, grid, track) for track in values.T], axis=-1)
+        values = evaluate(self.waypoints) if isinstance(self.waypoints, ca.SX) else np.asarray(self.waypoints)
+        values = values.reshape(-1, self.size)
+        where, found = fractions * (len(values) - 1), np.empty((len(fractions), self.size))
+        for j in range(self.size):
+            found[:, j] = np.interp(where, np.arange(len(values)), values[:, j])
+        return found
 
     def _call(self, function: Callable[[float], Any], s: float, evaluate: Callable[[ca.SX], Array]) -> Array:
         where = f"{self.where} at fraction {s:.3g}"
@@ -193,7 +204,7 @@ class Profile:
                 "A guess is a function of one float, the fraction of the phase."
             ) from error
         found = entries(value, where, self.size)
-        if all(isinstance(entry, float) and np.isfinite(entry) for entry in found):
+        if all(isinstance(entry, float) and math.isfinite(entry) for entry in found):
             return np.array(found)
         return evaluate(column(found, where))
 
@@ -203,11 +214,11 @@ def profile(guess: Any, where: str, size: int) -> Profile | None:
     where = f"{where}: guess"
     if guess is None:
         return None
-    if isinstance(guess, Ramp):
-        return Profile(where, size, tuple(column(point, where, size) for point in guess.waypoints))
     if callable(guess) and not isinstance(guess, ca.SX | ca.DM | ca.MX):
         return Profile(where, size, function=guess)
-    return Profile(where, size, (column(guess, where, size),))
+    points = guess.waypoints if isinstance(guess, Ramp) else [guess]
+    found = [entry for point in points for entry in _finite_entries(point, where, size)]
+    return Profile(where, size, np.array(found) if all(isinstance(entry, float) for entry in found) else stack(found))
 
 
 def positive(value: Any, name: str) -> float:

@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.model.frozen import Dynamics
-from phaseopt.model.numeric import Array, Mask, distinct, largest, stack
+from phaseopt.model.numeric import Array, Mask, distinct, largest, marked, stack
 from phaseopt.pontryagin.hamiltonian import Point, PointFunction, hamiltonian_of
 from phaseopt.pontryagin.structure import linear_in_hamiltonian
 
@@ -51,8 +51,9 @@ def _turning_rates(d: Dynamics) -> PointFunction:
 
 def turning_limits(dynamics: Dynamics, p: Array, period: Array) -> Mask:
     """The bounds on angles that may make a whole turn. They choose a branch and constrain nothing."""
-    columns = dynamics.nx + np.flatnonzero(period)
-    return np.isin(dynamics.limits.affine(p).column, columns)
+    # The spare last place is for the limits that are no bounds, whose column is -1.
+    angles = marked(dynamics.limits.unknowns.numel() + 1, dynamics.nx + np.flatnonzero(period))
+    return angles[dynamics.limits.affine(p).column]
 
 
 def unwrap(controls: Array, period: Array, near: Array | None = None) -> Array:

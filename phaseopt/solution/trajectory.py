@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from phaseopt.model.frozen import Dynamics
-from phaseopt.model.numeric import TINY, Array, Index, Mask
+from phaseopt.model.numeric import TINY, Array, Index, Mask, slices
 from phaseopt.pontryagin.hamiltonian import Hamiltonian, Point, hamiltonian_of
 from phaseopt.pontryagin.spheres import Sphere, spheres_of
 from phaseopt.solution.polynomials import basis, gauss, locate
@@ -88,9 +88,13 @@ class Trajectory:
         """The trajectory at its `nodes`."""
         return self.at_fractions(self.nodes)._replace(t=self.time_at(self.nodes))
 
+    @cached_property
+    def collocated(self) -> Point:
+        """The trajectory at its collocation points, which are the `nodes` but the last."""
+        return self.at_fractions(self.nodes[:-1])
+
     def at(self, intervals: Index, tau: Array, raw: bool = False) -> Point:
         """The trajectory at a τ of each listed interval. `raw` controls are the bare polynomials."""
-        intervals, tau = np.broadcast_arrays(intervals, tau)
         values = (basis(tau, self.orders)[..., None, :] @ self._coefficients[intervals])[..., 0, :]
         return self._point(self.breaks[intervals] + (tau + 1) / 2 * self.widths[intervals], values, raw)
 
@@ -114,7 +118,7 @@ class Trajectory:
 
     def _point(self, times: Array, values: Array, raw: bool) -> Point:
         nx, nu = self.dynamics.nx, self.dynamics.nu
-        x, u, costates, multipliers = np.split(values, [nx, nx + nu, 2 * nx + nu], axis=-1)
+        x, u, costates, multipliers = (values[..., own] for own in slices([nx, nu, nx, self.multipliers.shape[2]]))
         u = u if raw else self.admissible(u)
         return Point(times, x, u, self.statics, self.p, costates, multipliers, self.weights)
 
@@ -136,8 +140,8 @@ class Trajectory:
         for members, radius, solid, _ in self.spheres:
             length = np.linalg.norm(controls[..., members], axis=-1, keepdims=True) / radius
             controls[..., members] /= np.maximum(length, 1.0 if solid else TINY)
-        for j in np.flatnonzero(self.periods):
+        for j in self.periods.nonzero()[0]:
             turn, angle = self.periods[j], controls[..., j]
             angle += turn * np.ceil(np.maximum((lower[j] - angle) / turn - WRAP_MARGIN, 0))
             angle -= turn * np.ceil(np.maximum((angle - upper[j]) / turn - WRAP_MARGIN, 0))
-        return np.clip(controls, lower, upper)
+        return controls.clip(lower, upper)

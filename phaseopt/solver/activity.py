@@ -45,7 +45,8 @@ class Activity:
     def has_arcs(self) -> bool:
         """Whether one smooth arc fails to describe the phase."""
         d = self.trajectory.dynamics
-        changing = self.pressed.any(axis=0) & (d.state_limits | ~self.met.all(axis=0))
+        # Where no control is free, a state that rests on its bound throughout has no arcs to find.
+        changing = self.pressed.any(axis=0) & (d.state_limits & self.free.any() | ~self.met.all(axis=0))
         always = self.met.all(axis=0) | d.limits.equality
         unsettled = self.linear.sum() > d.limit_controls[always][:, self.linear].any(axis=1).sum()
         flipping = (np.abs(np.diff(self.point.u[:, self.linear], axis=0)) > self.sizes[self.linear]).any()
@@ -57,7 +58,7 @@ def activities(record: Record) -> list[Activity | None]:
     found: list[Activity | None] = []
     for stage, trajectory, yardsticks in record.phases:
         d, fractions = stage.dynamics, trajectory.nodes[:-1]
-        point = trajectory.at_fractions(fractions)
+        point = trajectory.collocated
         free = unpinned(trajectory) & ~idle_controls(stage, point.p)
         relevant = stage.imposed & ~d.limits.equality & ~turning_limits(d, point.p, trajectory.periods)
         relevant &= d.state_limits | d.limit_controls[:, free].any(axis=1)

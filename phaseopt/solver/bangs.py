@@ -54,6 +54,10 @@ class Group:
     values: Array
     slopes: Array
 
+    def among(self, limits: frozenset[int]) -> Mask:
+        """Which of `rows` are these limits."""
+        return np.array([row in limits for row in self.rows.tolist()], dtype=bool)
+
     def mode(self, k: int, active: Mask) -> Mode:
         """The mode that these active limits make in an interval."""
         slopes = self.slopes[k] / (np.linalg.norm(self.slopes[k], axis=1, keepdims=True) + TINY)
@@ -79,7 +83,7 @@ def stretches(group: Group) -> list[Stretch]:
     modes = _without_ringing(group, [group.mode(k, active) for k, active in enumerate(group.active)])
     count, solid = len(modes), []
     for mode, first, last in _grouped(modes):
-        on_boundary = not group.mixed[np.isin(group.rows, list(mode.held))].all()
+        on_boundary = not group.mixed[group.among(mode.held)].all()
         if (mode.vertex and not on_boundary) or last - first + 1 >= min(SINGULAR, count):
             # The edges of a singular stretch hold its junctions.
             trim = not mode.vertex and last - first >= SINGULAR

@@ -28,8 +28,7 @@ def with_best_controls(record: Record) -> Record:
 
 
 def _best(stage: Stage, trajectory: Trajectory, yardsticks: Yardsticks) -> Trajectory:
-    point = trajectory.at_fractions(trajectory.nodes[:-1])
-    point = point._replace(multipliers=np.zeros(len(stage.dynamics.limits)))
+    point = trajectory.collocated._replace(multipliers=np.zeros(len(stage.dynamics.limits)))
     searched = best_controls(stage.dynamics, point, unpinned(trajectory), yardsticks.controls, trajectory.periods)
     offers = np.stack([point.u, searched])
     values = trajectory.hamiltonian.values(point._replace(u=offers))

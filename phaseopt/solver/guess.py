@@ -36,6 +36,7 @@ class Guess:
         self.model, self.earlier = model, earlier
         self._donors = {t.dynamics.name: t for t in earlier.trajectories} if earlier else {}
         self._known = Elimination()
+        self._sampled: dict[tuple[str, bytes], tuple[Point, Array, Array]] = {}
         self._affine = model.conditions.affine(model.p)
         self._terms = self._affine.terms()
         for i in np.flatnonzero(self._affine.mask & model.conditions.equality):
@@ -62,16 +63,21 @@ class Guess:
 
     def start(self, grids: Sequence[Grid]) -> Start:
         """The guess on these grids."""
-        z, points = self.z.copy(), []
-        for stage, grid in zip(self.model.stages, grids, strict=True):
-            points.append(_within_limits(stage, self.point(stage, grid.points)))
-        for stage, point in zip(self.model.stages, points, strict=True):
-            ends = primal_point(
-                stage.dynamics, point.t[[0, -1]], z[[stage.initial, stage.final]], point.u[[0, -1]], point.s, point.p
-            )
-            z[[stage.initial, stage.final]] = _within_limits(stage, ends).x
-        angles = [periods(stage.dynamics, point) for stage, point in zip(self.model.stages, points, strict=True)]
-        return Start(z, points, angles)
+        z, parts = self.z.copy(), [self._on_grid(*pair) for pair in zip(self.model.stages, grids, strict=True)]
+        for stage, (_, ends, _) in zip(self.model.stages, parts, strict=True):
+            z[[stage.initial, stage.final]] = ends
+        return Start(z, [point for point, _, _ in parts], [angles for _, _, angles in parts])
+
+    def _on_grid(self, stage: Stage, grid: Grid) -> tuple[Point, Array, Array]:
+        """One phase within its limits, its two end states likewise, and its controls' periods."""
+        key = stage.name, grid.points.tobytes()
+        if key not in self._sampled:
+            point, rows = self.point(stage, grid.points), [*range(grid.size + 1), 0, -1]
+            x = np.vstack([point.x, self.z[[stage.initial, stage.final]]])
+            both = _within_limits(stage, point._replace(t=point.t[rows], x=x, u=point.u[rows]))
+            point = point._replace(x=both.x[:-2], u=both.u[:-2])
+            self._sampled[key] = point, both.x[-2:], periods(stage.dynamics, point)
+        return self._sampled[key]
 
     def point(self, stage: Stage, fractions: Array) -> Point:
         """One phase at given fractions of it."""
@@ -87,12 +93,21 @@ class Guess:
         for direction in d.directions:
             u[~u[:, direction].any(axis=1), direction] = 1.0
             u[:, direction] /= np.linalg.norm(u[:, direction], axis=1, keepdims=True)
-        x, u = np.split(np.clip(np.hstack([x, u]), box.lower[:ny], box.upper[:ny]), [d.nx], axis=1)
+        x, u = x.clip(box.lower[: d.nx], box.upper[: d.nx]), u.clip(box.lower[d.nx : ny], box.upper[d.nx : ny])
         times = z[stage.start] + fractions * (z[stage.end] - z[stage.start])
         return primal_point(d, times, x, u, z[stage.statics], self.model.p)
 
     def _profile(self, stage: Stage, name: str, size: int, fractions: Array) -> Array | None:
         """A state or a control as the earlier solution has it, or else as the user guessed it."""
+        if self._donors and (donated := self._donated(stage, name, size, fractions)) is not None:
+            return donated
+        profile = stage.dynamics.guesses[name]
+        values = None if profile is None else profile.at(fractions, self.model.constant)
+        if profile is not None and values is not None and not np.isfinite(values).all():
+            raise ModelError(f"{profile.where} is NaN or infinite at these parameters.")
+        return values
+
+    def _donated(self, stage: Stage, name: str, size: int, fractions: Array) -> Array | None:
         if stage.name in self._donors:
             sources = [(self._donors[stage.name], fractions)]
         else:
@@ -107,13 +122,7 @@ class Guess:
                 point, nearer = donor.at_fractions(inside), np.abs(where - inside) < distance
                 found[nearer] = (point.x if name in donor.dynamics.states else point.u)[nearer, rows]
                 distance[nearer] = np.abs(where - inside)[nearer]
-        if np.isfinite(distance).all() and np.isfinite(found).all():
-            return found
-        profile = stage.dynamics.guesses[name]
-        values = None if profile is None else profile.at(fractions, self.model.constant)
-        if profile is not None and values is not None and not np.isfinite(values).all():
-            raise ModelError(f"{profile.where} is NaN or infinite at these parameters.")
-        return values
+        return found if np.isfinite(distance).all() and np.isfinite(found).all() else None
 
     def _offer(self, terms: dict[int, float], value: float) -> None:
         if np.isfinite(value):
@@ -231,12 +240,16 @@ def _within_limits(stage: Stage, point: Point) -> Point:
     """Points moved onto the path constraints that they break, outside which a model may mean nothing."""
     d, hamiltonian = stage.dynamics, hamiltonian_of(stage.dynamics)
     general, ny, box = d.limits.affine(point.p).column < 0, d.nx + d.nu, stage.box(point.p)
+    if not general.any():
+        return point
     y = np.hstack([point.x, point.u])
     sizes = largest(y, axis=0)
     sizes[sizes == 0] = largest(y) or 1.0
-    for _ in range(PROJECTIONS if general.any() else 0):
+    for _ in range(PROJECTIONS):
         values = hamiltonian.values(point).limits
         broken = general & np.where(d.limits.equality, values != 0, values > 0)
+        if not broken.any():
+            break
         # A constraint that holds a control is met by the controls alone.
         movable = np.where(d.state_limits[:, None], np.arange(ny) < d.nx, np.arange(ny) >= d.nx)
         slopes = hamiltonian.jacobians(point).limits[..., :ny] * sizes * movable

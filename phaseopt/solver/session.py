@@ -206,5 +206,5 @@ class Session:
 
 def rescaled(record: Record) -> Scales:
     """The sizes that a record's own trajectories give."""
-    points = [trajectory.at_fractions(trajectory.nodes[:-1]) for trajectory in record.trajectories]
+    points = [trajectory.collocated for trajectory in record.trajectories]
     return infer_scales(record.model, record.z, points, record.scales)

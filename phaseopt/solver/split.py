@@ -16,7 +16,7 @@ from phaseopt.collocation.start import Start
 from phaseopt.model.consistency import independent_conditions
 from phaseopt.model.freeze import at_point
 from phaseopt.model.frozen import Boundary, Dynamics, Model, Stage
-from phaseopt.model.numeric import Mask, stack
+from phaseopt.model.numeric import Mask, marked, stack
 from phaseopt.model.relations import Relations, Row
 from phaseopt.pontryagin.angles import turning_limits, unwrap
 from phaseopt.pontryagin.hamiltonian import Point
@@ -57,8 +57,7 @@ def left_out(dynamics: Dynamics, arcs: Arcs, k: int) -> frozenset[int]:
 
 def unwatched(dynamics: Dynamics, arcs: Arcs) -> Mask:
     """`left_out` for each interval of a phase. Breaking such a limit shows wrong arcs, not a coarse mesh."""
-    rows = np.arange(len(dynamics.limits))
-    masks = [np.isin(rows, list(left_out(dynamics, arcs, k))) for k in range(len(arcs))]
+    masks = [marked(len(dynamics.limits), left_out(dynamics, arcs, k)) for k in range(len(arcs))]
     return np.repeat(masks, [len(segment.grid.degrees) for segment in arcs], axis=0)
 
 

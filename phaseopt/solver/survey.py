@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from phaseopt.collocation.mesh import MAX_DEGREE, Grid
-from phaseopt.model.numeric import Array, Mask, distinct
+from phaseopt.model.numeric import Array, Mask, distinct, marked
 from phaseopt.pontryagin.structure import chain_of
 from phaseopt.solution.trajectory import Trajectory
 from phaseopt.solver.activity import MET, Activity, runs
@@ -141,7 +141,7 @@ def _groups(linear: Mask, rows: dict[int, Mask]) -> list[Mask]:
     """The linear controls, in sets that limits tie together."""
     labels = np.arange(len(linear))
     for controls in rows.values():
-        labels[np.isin(labels, labels[controls])] = labels[controls].min()
+        labels[marked(len(labels), labels[controls])[labels]] = labels[controls].min()
     return [labels == label for label in distinct(labels[linear])]
 
 
@@ -190,7 +190,7 @@ def _switching(
 
 def _left_free(group: Group, held: frozenset[int], controls: list[int], k: int) -> tuple[int, ...]:
     """Controls that, with the held limits, determine the rest of their group."""
-    known, free = group.slopes[k, np.isin(group.rows, list(held))], []
+    known, free = group.slopes[k, group.among(held)], []
     known = known / np.linalg.norm(known, axis=1, keepdims=True).clip(1e-300)
     for j, axis in zip(controls, np.eye(len(controls)), strict=True):
         if np.linalg.matrix_rank(np.vstack([known, axis]), tol=1e-8) > len(known):

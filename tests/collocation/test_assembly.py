@@ -5,10 +5,11 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.sparse import csc_array
 
 import phaseopt as po
 from one_graph import one_graph
-from phaseopt.collocation.assembly import Scaling, assemble
+from phaseopt.collocation.assembly import Scaling, assemble, softened
 from phaseopt.collocation.layout import Layout
 from phaseopt.collocation.mesh import Grid
 from phaseopt.model.freeze import freeze
@@ -71,31 +72,44 @@ def random_grid(rng):
     return Grid(np.concatenate([[0], np.sort(rng.uniform(0.1, 0.9, count - 1)), [1]]), rng.integers(1, 5, count))
 
 
+def dense(pattern, entries):
+    return csc_array((entries, pattern.rows, pattern.starts), shape=(pattern.height, len(pattern.starts) - 1)).toarray()
+
+
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(
     sizes=st.lists(st.tuples(st.integers(0, 3), st.integers(0, 2)), min_size=1, max_size=3),
     links=st.lists(st.tuples(st.integers(0, 2), st.integers(0, 2)), max_size=3),
+    soft=st.booleans(),
     seed=st.integers(0, 2**32),
 )
-def test_values_jacobian_and_hessian_match_casadi(sizes, links, seed):
+def test_values_jacobian_and_hessian_match_casadi(sizes, links, soft, seed):
     rng = np.random.default_rng(seed)
     layout = Layout(freeze(random_graph(sizes, links, rng)), [random_grid(rng) for _ in sizes])
     origin = np.clip(rng.uniform(-1, 1, layout.size), layout.lower, layout.upper)
     scaling = Scaling(origin, rng.uniform(0.5, 2, layout.size), layout.free, rng.uniform(0.5, 2, layout.count))
-    functions = assemble(layout.system, scaling)
+    program = assemble(layout.system, scaling)
 
     w = ca.SX.sym("w", len(layout.free))
     values = [ca.SX(value) for value in origin]
     for k, j in enumerate(layout.free):
         values[j] = values[j] + scaling.sizes[j] * w[k]
     rows = one_graph(layout, values) * ca.DM(scaling.gains)
+    if soft:
+        anchors, softness = rng.uniform(0, 2, w.numel()), rng.integers(3, size=layout.count - 1) / 2
+        program, slacks = softened(program, 0.3, anchors, softness), ca.SX.sym("slack", np.count_nonzero(softness))
+        rows[0] = 0.3 * rows[0] + (ca.dot(ca.DM(anchors), w**2) + ca.sumsqr(slacks)) / 2
+        for k, i in enumerate(np.flatnonzero(softness)):
+            rows[1 + i] -= softness[i] * slacks[k]
+        w = ca.vertcat(w, slacks)
     point, duals = rng.uniform(-0.5, 0.5, w.numel()), rng.normal(size=layout.count)
     outputs = [rows, ca.jacobian(rows, w), ca.triu(ca.hessian(ca.dot(duals, rows), w)[0])]
     expected = [output.full() for output in ca.Function("reference", [w], outputs)(point)]
 
     assert all(np.isfinite(output).all() for output in expected)
     close = {"rtol": 1e-9, "atol": 1e-9}
-    assert_allclose(ca.vertcat(*functions.nlp(point, [])).full(), expected[0], **close)
-    assert_allclose(functions.grad_f(point, [])[1].full().T, expected[1][:1], **close)
-    assert_allclose(functions.jac_g(point, [])[1].full(), expected[1][1:], **close)
-    assert_allclose(functions.hess_lag(point, [], duals[0], duals[1:]).full(), expected[2], **close)
+    gradient, slopes = np.split(program.slopes(point), [len(point)])
+    assert_allclose(program.values(point), expected[0][:, 0], **close)
+    assert_allclose(gradient, expected[1][0], **close)
+    assert_allclose(dense(program.jacobian, slopes), expected[1][1:], **close)
+    assert_allclose(dense(program.hessian, program.bends(point, duals)), expected[2], **close)
