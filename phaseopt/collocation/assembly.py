@@ -82,12 +82,14 @@ def assemble(system: System, scaling: Scaling, steer: bool = False) -> Program:
     left, right = np.append(column[rows], diagonal), np.append(column[columns], diagonal)
     rows, columns = np.minimum(left, right), np.maximum(left, right)
     hessian, places = _pattern(n, n, rows, columns, rows >= 0)
-    bend_places, spare = places[: len(bend_factors)], np.zeros(count + 1)
+    bend_places, weights = places[: len(bend_factors)], np.empty(len(term_factors))
+    second = system.bends(weights, steer)
 
     def bends(w: Array, duals: Array) -> Array:
-        spare[:-1] = duals
-        entries = system.bends(unscaled(w), spare[system.term_rows] * term_factors, steer)
-        return np.bincount(bend_places, entries * bend_factors, len(hessian.rows) + 1)[:-1].astype(float, copy=False)
+        # A term that is not wanted has the factor zero, whichever dual it is given.
+        np.multiply(duals.take(system.term_rows, mode="clip"), term_factors, out=weights)
+        entries = np.bincount(bend_places, second(unscaled(w)) * bend_factors, len(hessian.rows) + 1)
+        return entries[:-1].astype(float, copy=False)
 
     return Program(values, slopes, bends, jacobian, hessian)
 

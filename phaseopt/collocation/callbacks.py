@@ -31,7 +31,7 @@ class Callbacks:
         nothing = ca.Sparsity(0, 0)
 
         def bends(arguments: Arguments) -> Array:
-            return program.bends(_read(arguments[0]), np.append(_read(arguments[2]), _read(arguments[3])))
+            return program.bends(_read(arguments[0]), np.frombuffer(b"".join(part or b"" for part in arguments[2:])))
 
         def watch(_: Arguments) -> float:
             return float(bool(raised) or (stop is not None and stop()))

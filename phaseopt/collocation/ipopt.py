@@ -1,7 +1,7 @@
 """One run of IPOPT on a scaled program."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import casadi as ca
@@ -10,6 +10,7 @@ import numpy as np
 from phaseopt.collocation.assembly import Program
 from phaseopt.collocation.callbacks import Callbacks
 from phaseopt.model.numeric import Array
+from phaseopt.model.structs import struct
 
 DEFAULTS: dict[str, Any] = {
     "print_level": 0,
@@ -25,6 +26,8 @@ DEFAULTS: dict[str, Any] = {
     "diverging_iterates_tol": 1e13,
     # By default the violation may grow 10,000-fold for a gain in cost, and the iterates leave the guess's basin.
     "theta_max_fact": 10.0,
+    # Each barrier problem is only a waypoint, so it is solved ten times more loosely than by default.
+    "barrier_tol_factor": 100.0,
     "mumps_pivot_order": 6,
     # MUMPS takes this scaling from the first matrix alone. Once stale, it made iterations 30 times slower.
     "mumps_permuting_scaling": 0,
@@ -33,14 +36,14 @@ DEFAULTS: dict[str, Any] = {
 }
 
 
-@dataclass(frozen=True)
+@struct
 class Run:
     """How to run IPOPT.
 
     `barrier` is where the barrier parameter starts, for a start near the solution. `nudge` first moves
     every unknown by about that fraction of its size. No time moves by more than `reach` times its phase's
     length. `anchor` weighs a pull toward the start, so that the run is only a step toward the solution.
-    With `mend`, a first run finds the nearest trajectory that roughly obeys the dynamics.
+    With `mend`, a start from which IPOPT loses its way is moved to the nearest one that roughly obeys the dynamics.
     """
 
     tolerance: float
@@ -53,7 +56,7 @@ class Run:
     options: Mapping[str, Any] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@struct
 class Iterate:
     """Scaled unknowns, with the duals of the rows and of the bounds if they are known."""
 
@@ -61,7 +64,7 @@ class Iterate:
     duals: tuple[Array, Array] | None = None
 
 
-@dataclass(frozen=True)
+@struct
 class Result:
     """Where IPOPT stopped and why, with the cost and the Hessian's correction at each iteration."""
 

@@ -24,19 +24,21 @@ class Kernel:
     def __init__(self, unknowns: ca.SX, constants: ca.SX, outputs: ca.SX, spheres: Spheres = ()) -> None:
         self._unknowns, self._spheres = unknowns, spheres
         self._inputs, self._weights = stack([unknowns, constants]), ca.SX.sym("weight", outputs.numel())
+        # Repeats are merged once, before differentiating. Merging them in the derivatives gains only a few percent.
+        # To compare two calls CasADi serialises the function called, which for a large table takes seconds.
+        if not ca.Function("scan", [self._inputs], [outputs]).find_functions():
+            outputs = ca.cse(outputs)
         self._slopes = ca.jacobian(outputs, unknowns)
         slopes, self.jacobian_rows, self.jacobian_columns = nonzeros(self._slopes)
         hessian = ca.triu(ca.hessian(ca.densify(ca.dot(self._weights, outputs)), unknowns)[0])
         self._bends, self.hessian_rows, self.hessian_columns = nonzeros(hessian)
-        # To compare two calls CasADi serialises the function called, which for a large table takes seconds.
-        self._options = {"cse": not ca.Function("scan", [self._inputs], [outputs]).find_functions()}
-        self.values = ca.Function("values", [self._inputs], [outputs], self._options)
-        self.jacobian = ca.Function("jacobian", [self._inputs], [slopes], self._options)
+        self.values = ca.Function("values", [self._inputs], [outputs])
+        self.jacobian = ca.Function("jacobian", [self._inputs], [slopes])
 
     @cached_property
     def hessian(self) -> ca.Function:
         """The Hessian's entries, of the inputs and a weight for each output."""
-        return ca.Function("hessian", [self._inputs, self._weights], [self._bends], self._options)
+        return ca.Function("hessian", [self._inputs, self._weights], [self._bends])
 
     @cached_property
     def steered(self) -> ca.Function:
@@ -56,7 +58,7 @@ class Kernel:
             outward = ca.mtimes(slopes[row, :], u)
             weights[row] = ca.norm_2(ca.mtimes(slopes.T, others)) * ca.norm_2(u) * outward / (outward**2 + TINY)
         bends = ca.substitute(self._bends, self._weights, weights)
-        return ca.Function("steered", [self._inputs, self._weights], [bends], self._options)
+        return ca.Function("steered", [self._inputs, self._weights], [bends])
 
 
 def _node_kernel(d: Dynamics, per_time: ca.SX, pointwise: ca.SX, spheres: Spheres = ()) -> Kernel:

@@ -7,7 +7,6 @@ are (h/2) T f - D X = 0.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,11 +23,12 @@ from phaseopt.collocation.system import Block, Entries, System, joined
 from phaseopt.model.frozen import Model, Stage
 from phaseopt.model.numeric import Array, Index, Mask, distinct
 from phaseopt.model.relations import Box
+from phaseopt.model.structs import struct
 from phaseopt.pontryagin.idle import idle_controls
 from phaseopt.pontryagin.spheres import spheres_of
 
 
-@dataclass(frozen=True)
+@struct
 class StageLayout:
     """Positions of a stage's values and rows, by node. A limit that has no row at a node has -1."""
 

@@ -10,6 +10,7 @@ import numpy as np
 from phaseopt.collocation.radau import RadauRule, radau
 from phaseopt.model.errors import ModelError
 from phaseopt.model.numeric import Array, Index
+from phaseopt.model.structs import struct
 
 # A small model takes about 30 kB per node, most of it in the linear solver.
 MAX_NODES = 250_000
@@ -46,7 +47,7 @@ class Group(NamedTuple):
         return self.points[:, :-1]
 
 
-@dataclass(frozen=True, eq=False)
+@struct
 class Grid:
     """Intervals between `breaks`, which run from 0 to 1, and the degree of each."""
 

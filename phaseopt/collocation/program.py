@@ -1,7 +1,7 @@
 """One model on one mesh: transcribe, scale, solve, and read the result back."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,18 +14,22 @@ from phaseopt.collocation.recovery import recover
 from phaseopt.collocation.start import Start, nudged, scale, starting_duals, starting_values, value_sizes
 from phaseopt.model.frozen import Model
 from phaseopt.model.numeric import Array, middle
+from phaseopt.model.structs import struct
 from phaseopt.solution.record import Record
 from phaseopt.solution.scales import Scales
 
-SOLVED, OVERDETERMINED = "Solve_Succeeded", "Not_Enough_Degrees_Of_Freedom"
+SOLVED, STOPPED, OVERDETERMINED = "Solve_Succeeded", "User_Requested_Stop", "Not_Enough_Degrees_Of_Freedom"
 # An equality that gives way by this softness misses by its dual times 1e-14.
 GIVE = 1e-7
+# Most guesses need no mending. Newton's method gets the first try, which ends at any sign that it has lost its way:
+# many iterations, a step that fails, or a Hessian so far from convex that the duals must have exploded.
+TRY_ITERATIONS, TRY_OPTIONS = 30, {"max_resto_iter": 0, "max_hessian_perturbation": 1e3}
 # Mending a guess is a least-squares compromise. Against moving a state, these weigh the cost and moving a control.
 MEND_COST, CONTROL_ANCHOR = 0.03, 0.1
 MEND_TOLERANCE, MEND_ITERATIONS, BARRIER_AFTER_MEND = 0.1, 50, 1e-2
 
 
-@dataclass(frozen=True)
+@struct
 class Outcome:
     """Where IPOPT stopped, and why. `values` is the vector of all values.
 
@@ -77,24 +81,12 @@ def solve_mesh(
     }
     # IPOPT discards first duals above a fixed size, and these grow with the cost's weight.
     how = replace(how, options={"constr_mult_init_max": 30 * max(gains[0] / scaling.gains[0], 32.0), **how.options})
-    first, spent = Iterate(np.zeros(len(free))), 0
+    first = Iterate(np.zeros(len(free)))
     if how.barrier is not None and start.multipliers is not None:
         rows, bounds = starting_duals(layout, start)
         first = replace(first, duals=(rows[1:] * gains[0] / gains[1:], bounds[free] * gains[0] * sizes))
-    if how.mend:
-        mended = _mend(layout, program, limits, how, stop)
-        spent = len(mended.corrections)
-        if mended.status == SOLVED:
-            first = Iterate(mended.x, (mended.rows / MEND_COST, mended.bounds / MEND_COST))
-            how = replace(how, barrier=BARRIER_AFTER_MEND)
-        elif mended.status == "User_Requested_Stop":
-            first = Iterate(mended.x)
-    if how.anchor:
-        program = softened(program, 1.0, how.anchor * _anchors(layout), np.zeros(layout.count - 1))
-    if layout.equality[1:].sum() > len(free):
-        result = _overdetermined(layout, program, limits, first, how, stop)
-    else:
-        result = run_ipopt(program, limits, first, how, stop)
+    runs = _runs(layout, program, limits, first, how, stop)
+    result = runs[-1]
 
     values, bounds = scaling.origin.copy(), np.zeros(layout.size)
     values[free] = np.clip(values[free] + sizes * result.x, layout.lower[free], layout.upper[free])
@@ -105,7 +97,7 @@ def solve_mesh(
     return Outcome(
         record=recover(layout, scaling, start, scales, values, rows, bounds),
         status=result.status,
-        iterations=spent + len(result.corrections),
+        iterations=sum(len(run.corrections) for run in runs),
         curved=bool(result.corrections) and result.corrections[-1] == 0,
         descent=(result.costs[0] - result.costs[-1]) * scaling.gains[0] / gains[0],
         restrained=bool((np.abs(result.x) > 0.999 * reach[free]).any()),
@@ -113,6 +105,35 @@ def solve_mesh(
         scaling=scaling,
         values=values,
     )
+
+
+def _runs(
+    layout: Layout,
+    program: Program,
+    limits: dict[str, Array],
+    first: Iterate,
+    how: Run,
+    stop: Callable[[], bool] | None,
+) -> list[Result]:
+    """Every run of IPOPT that `how` takes. The last has the answer."""
+    runs, overdetermined = [], layout.equality[1:].sum() > len(layout.free)
+    if how.mend and not how.anchor and not overdetermined:
+        hopeful = replace(how, iterations=min(how.iterations, TRY_ITERATIONS), options=TRY_OPTIONS | dict(how.options))
+        runs.append(run_ipopt(program, limits, first, hopeful, stop))
+        if runs[-1].status in (SOLVED, STOPPED):
+            return runs
+    if how.mend:
+        runs.append(mended := _mend(layout, program, limits, how, stop))
+        if mended.status == SOLVED:
+            first = Iterate(mended.x, (mended.rows / MEND_COST, mended.bounds / MEND_COST))
+            how = replace(how, barrier=BARRIER_AFTER_MEND)
+        elif mended.status == STOPPED:
+            first = Iterate(mended.x)
+    if how.anchor:
+        program = softened(program, 1.0, how.anchor * _anchors(layout), np.zeros(layout.count - 1))
+    if overdetermined:
+        return [*runs, _overdetermined(layout, program, limits, first, how, stop)]
+    return [*runs, run_ipopt(program, limits, first, how, stop)]
 
 
 def _run_soft(
@@ -150,7 +171,7 @@ def _overdetermined(
     soft = softened(program, 1.0, np.zeros(len(layout.free)), GIVE * layout.equality[1:])
     result, slacks = _run_soft(soft, limits, first.x, how, stop)
     agreed = GIVE * np.abs(slacks).max() <= how.tolerance
-    return result if agreed or result.status == "User_Requested_Stop" else replace(result, status=OVERDETERMINED)
+    return result if agreed or result.status == STOPPED else replace(result, status=OVERDETERMINED)
 
 
 def _anchors(layout: Layout) -> Array:

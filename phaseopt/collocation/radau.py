@@ -1,15 +1,15 @@
 """The Legendre-Gauss-Radau rule on [-1, 1]: its nodes include -1 and leave out +1."""
 
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from phaseopt.model.numeric import Array
+from phaseopt.model.structs import struct
 from phaseopt.solution.polynomials import basis, differentiation, integration, legendre_roots
 
 
-@dataclass(frozen=True)
+@struct
 class RadauRule:
     """A state is given at the nodes and at +1; everything else at the nodes alone.
 

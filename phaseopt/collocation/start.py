@@ -1,7 +1,6 @@
 """The point from which a solve starts, and the scaling that it implies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from phaseopt.collocation.assembly import Scaling
 from phaseopt.collocation.layout import Layout
 from phaseopt.model.numeric import Array, generic, marked
 from phaseopt.model.relations import Box, Relations
+from phaseopt.model.structs import struct
 from phaseopt.pontryagin.hamiltonian import Point
 from phaseopt.solution.scales import Scales
 
@@ -20,7 +20,7 @@ STEEPEST = 300.0
 COARSE = 100
 
 
-@dataclass(frozen=True)
+@struct
 class Start:
     """z, and each stage at its grid's points. `multipliers` is None if only primal values are known.
 

@@ -4,7 +4,6 @@ Row 0 is the cost. NumPy gathers the inputs and scatters the outputs, and CasADi
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import casadi as ca
@@ -48,9 +47,9 @@ class Block(NamedTuple):
 class System:
     """`count` rows as functions of the vector of all values.
 
-    `terms`, `slopes` and `bends` give the kernels' values, first derivatives and second derivatives as flat
-    arrays, which the next call overwrites. Each has a pattern that says where its entries belong and by what they
-    are multiplied. In those patterns, the row `count` takes the outputs that are not wanted.
+    `terms`, `slopes` and the result of `bends` give the kernels' values, first derivatives and second derivatives
+    at given values, as flat arrays which the next call overwrites. Each has a pattern that says where its entries
+    belong and by what they are multiplied. In those patterns, the row `count` takes the outputs that are not wanted.
     """
 
     def __init__(self, count: int, linear: Entries, blocks: list[Block]) -> None:
@@ -58,17 +57,18 @@ class System:
         self._positions = _flat(block.inputs for block in blocks)
         self.term_rows = _flat(block.rows for block in blocks) % (count + 1)
         self.term_factors = _flat(block.factors for block in blocks)
-        self._inputs, self._weights = np.empty(len(self._positions)), np.empty(len(self.term_rows))
-        self._mapped: dict[str, _Mapped] = {}
-
-    @cached_property
-    def slope_pattern(self) -> Entries:
-        """The row, the column and the factor of each of the `slopes`."""
-        return Entries(
-            _flat(block.rows[:, block.kernel.jacobian_rows] for block in self.blocks) % (self.count + 1),
-            _flat(block.inputs[:, block.kernel.jacobian_columns] for block in self.blocks),
-            _flat(block.factors[:, block.kernel.jacobian_rows] for block in self.blocks),
+        self._inputs = np.empty(len(self._positions))
+        self.terms = self._mapped([block.kernel.values for block in blocks])
+        self.slopes = self._mapped([block.kernel.jacobian for block in blocks])
+        self.slope_pattern = Entries(
+            _flat(block.rows[:, block.kernel.jacobian_rows] for block in blocks) % (count + 1),
+            _flat(block.inputs[:, block.kernel.jacobian_columns] for block in blocks),
+            _flat(block.factors[:, block.kernel.jacobian_rows] for block in blocks),
         )
+
+    def bends(self, weights: Array, steer: bool) -> Callable[[Array], Array]:
+        """Reads each term's weight from this array at every call. For `steer`, see `Kernel.steered`."""
+        return self._mapped([k.steered if steer else k.hessian for k, _, _, _ in self.blocks], weights)
 
     def bend_pattern(self) -> Entries:
         """The two values that each of the `bends` goes with, and its factor in one triangle of the Hessian."""
@@ -78,51 +78,31 @@ class System:
         # Two inputs of a kernel may be one unknown, whose diagonal then takes both cross terms.
         return Entries(left, right, 1.0 + (left == right) * mixed)
 
-    def terms(self, values: Array) -> Array:
-        """The kernels' outputs."""
-        return self._evaluate("values", values)
-
-    def slopes(self, values: Array) -> Array:
-        """The entries of the kernels' Jacobians."""
-        return self._evaluate("jacobian", values)
-
-    def bends(self, values: Array, weights: Array, steer: bool) -> Array:
-        """The entries of the kernels' Hessians, with a weight for each term. For `steer`, see `Kernel.steered`."""
-        self._weights[:] = weights
-        return self._evaluate("steered" if steer else "hessian", values)
-
     def residuals(self, values: Array) -> Array:
         """Every row."""
         linear = np.bincount(self.linear.rows, self.linear.values * values[self.linear.columns], self.count)
         return linear + np.bincount(self.term_rows, self.terms(values) * self.term_factors, self.count + 1)[:-1]
 
-    def _evaluate(self, name: str, values: Array) -> Array:
-        if name not in self._mapped:
-            functions = [getattr(block.kernel, name).map(len(block.inputs)) for block in self.blocks]
-            self._mapped[name] = _Mapped(functions, [self._inputs, self._weights])
-        values.take(self._positions, out=self._inputs, mode="clip")
-        return self._mapped[name]()
+    def _mapped(self, kernels: list[ca.Function], *others: Array) -> Callable[[Array], Array]:
+        """The kernels read, and write, one stretch after another of the same arrays. Nothing is copied."""
+        functions = [kernel.map(len(block.inputs)) for kernel, block in zip(kernels, self.blocks, strict=True)]
+        buffers, sizes = [function.buffer() for function in functions], [function.nnz_out(0) for function in functions]
+        positions, inputs, output = self._positions, [self._inputs, *others], np.zeros(sum(sizes))
+        for (buffer, _), own in zip(buffers, slices(sizes), strict=True):
+            buffer.set_res(0, output[own].data)
+        for i, array in enumerate(inputs):
+            for (buffer, _), own in zip(buffers, slices([function.nnz_in(i) for function in functions]), strict=True):
+                buffer.set_arg(i, array[own].data)
+
+        # A trigger holds bare pointers, so its buffer and the arrays must live in this closure.
+        def evaluate(values: Array) -> Array:
+            values.take(positions, out=inputs[0], mode="clip")
+            for _, trigger in buffers:
+                trigger()
+            return output
+
+        return evaluate
 
 
 def _flat(arrays: Iterable[Array]) -> Array:
     return np.concatenate([array.ravel() for array in arrays])
-
-
-class _Mapped:
-    """Functions that read, and write, one stretch after another of the same arrays. Nothing is copied."""
-
-    def __init__(self, functions: Sequence[ca.Function], inputs: Sequence[Array]) -> None:
-        sizes = [function.nnz_out(0) for function in functions]
-        self._output = np.zeros(sum(sizes))
-        # A trigger holds a bare pointer to its buffer.
-        self._buffers: list[tuple[ca.FunctionBuffer, Callable[[], None]]] = [f.buffer() for f in functions]
-        for (buffer, _), own in zip(self._buffers, slices(sizes), strict=True):
-            buffer.set_res(0, self._output[own].data)
-        for i in range(functions[0].n_in()):
-            for (buffer, _), own in zip(self._buffers, slices([f.nnz_in(i) for f in functions]), strict=True):
-                buffer.set_arg(i, inputs[i][own].data)
-
-    def __call__(self) -> Array:
-        for _, trigger in self._buffers:
-            trigger()
-        return self._output

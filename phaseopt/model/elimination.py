@@ -1,12 +1,12 @@
 """Linear equations taken one at a time, so that each one's fate is known by name."""
 
-from dataclasses import dataclass
+from phaseopt.model.structs import struct
 
 # Slopes and constants this far below the terms that formed them are rounding error.
 CANCELLED = 1e-11
 
 
-@dataclass(frozen=True)
+@struct
 class Form:
     """`constant + Σ terms[j] z[j]`, with the equations used to reach it and the size of their numbers."""
 

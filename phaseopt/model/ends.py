@@ -9,11 +9,12 @@ import casadi as ca
 from phaseopt.model.errors import ModelError
 from phaseopt.model.numeric import minus
 from phaseopt.model.relations import Row, bound_rows
+from phaseopt.model.structs import struct
 from phaseopt.model.symbols import Symbols
 from phaseopt.model.values import Free, bounds, check_within, column, component, entries
 
 
-@dataclass(frozen=True)
+@struct
 class Hint:
     """The user's guess of a scalar expression of ends and variables."""
 

@@ -1,6 +1,5 @@
 """The error for a wrong statement, and its recurring messages."""
 
-import difflib
 import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
@@ -15,6 +14,8 @@ class ModelError(ValueError):
 def unknown_name(where: str, kind: str, name: object, choices: Iterable[str]) -> ModelError:
     """The error for a name that is not among `choices`, with the nearest one."""
     names = list(choices)
+    import difflib
+
     folded = {choice.lower(): choice for choice in names}
     nearest = difflib.get_close_matches(str(name).lower(), folded, n=1, cutoff=0.5)
     hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""

@@ -5,7 +5,7 @@ phase's two times, end states and integrals. The cost and the boundary condition
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -17,13 +17,14 @@ from phaseopt.model.kinematics import Kinematics
 from phaseopt.model.numeric import Array, Evaluator, Index, Mask, marked, scalars, stack
 from phaseopt.model.relations import Box, Relations, box_of
 from phaseopt.model.seeds import Seeds
+from phaseopt.model.structs import struct
 from phaseopt.model.symbols import Symbols
 from phaseopt.model.values import Profile
 
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, eq=False)
+@struct
 class Derivable:
     """Lets later layers keep the functions that they derive, for as long as this object lives."""
 
@@ -36,7 +37,7 @@ class Derivable:
         return self._derived[build, key]
 
 
-@dataclass(frozen=True, eq=False)
+@struct
 class Dynamics(Derivable):
     """What holds along a phase, as expressions of time t, states x, controls u, statics s and parameters p.
 
@@ -96,7 +97,7 @@ class Dynamics(Derivable):
         return box_of(self.limits, p, self.limits.equality, np.ones(len(self.limits), dtype=bool))
 
 
-@dataclass(frozen=True, eq=False)
+@struct
 class Stage:
     """Dynamics between two ends. The integer fields are positions in z.
 
@@ -139,7 +140,7 @@ class Stage:
         return box_of(self.dynamics.limits, p, self.equality, self.imposed)
 
 
-@dataclass(frozen=True, eq=False)
+@struct
 class Boundary(Derivable):
     """The cost, which is always minimised, and the conditions on z."""
 
@@ -149,7 +150,7 @@ class Boundary(Derivable):
     conditions: Relations
 
 
-@dataclass(frozen=True, eq=False)
+@struct
 class Model:
     """A checked problem at given parameter values `p`. `sense` is -1 when the user maximises.
 

@@ -1,18 +1,18 @@
 """Which of a phase's quantities are position, velocity and thrust, whatever its coordinates."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
 
 from phaseopt.model.errors import ModelError
 from phaseopt.model.numeric import stack
+from phaseopt.model.structs import struct
 from phaseopt.model.symbols import Symbols
 from phaseopt.model.values import column
 
 
-@dataclass(frozen=True, eq=False)
+@struct
 class Kinematics:
     """Cartesian vectors as expressions along a phase. `mass` and `exhaust_velocity` are empty if not given."""
 

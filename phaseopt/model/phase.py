@@ -1,7 +1,6 @@
 """One subarc as the user states it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
@@ -13,6 +12,7 @@ from phaseopt.model.errors import ModelError, as_declared, look_up
 from phaseopt.model.kinematics import Kinematics, read_kinematics
 from phaseopt.model.numeric import copied, minus, stack
 from phaseopt.model.relations import Row, bound_rows, constraint_rows
+from phaseopt.model.structs import struct
 from phaseopt.model.symbols import Symbols
 from phaseopt.model.values import (
     Profile,
@@ -27,7 +27,7 @@ from phaseopt.model.values import (
 )
 
 
-@dataclass(frozen=True)
+@struct
 class State:
     """A state's symbols along the phase and at its two ends."""
 

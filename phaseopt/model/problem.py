@@ -1,22 +1,21 @@
 """The phase graph as the user states it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
 
-from phaseopt.model.display import problem_html
 from phaseopt.model.ends import Ends, read_end
 from phaseopt.model.errors import ModelError, as_declared, look_up
 from phaseopt.model.numeric import Array, copied, minus, scalars, stack
 from phaseopt.model.phase import Phase, State, constraint_text
 from phaseopt.model.relations import Row, constraint_rows, is_relation
+from phaseopt.model.structs import struct
 from phaseopt.model.symbols import Symbols
 from phaseopt.model.values import Free, check_size, check_text, column, component, entries, numbers_of
 
 
-@dataclass(frozen=True)
+@struct
 class Link:
     """Two phases in sequence. `jumps` holds new values at the end of `before`, or None for a free one."""
 
@@ -86,6 +85,8 @@ class Problem:
         return f"<Problem {self._name!r}: phases {list(self._phases)}>"
 
     def _repr_html_(self) -> str:
+        from phaseopt.model.display import problem_html
+
         return problem_html(self)
 
     @property

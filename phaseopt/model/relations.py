@@ -1,7 +1,7 @@
 """Constraints of every kind as scalar rows, each `value <= 0` or `value == 0`."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Any, Literal, TypeVar
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from phaseopt.model.errors import ModelError
 from phaseopt.model.numeric import Array, Evaluator, Index, Mask, generic, keys_of, minus, nonzeros, stack, used_keys
+from phaseopt.model.structs import struct
 from phaseopt.model.values import bounds, column, component
 
 T = TypeVar("T")
@@ -17,7 +18,7 @@ T = TypeVar("T")
 Origin = Literal["constraint", "bound", "fixed", "pin", "unit", "link", "duration", "limit"]
 
 
-@dataclass(frozen=True, eq=False)
+@struct
 class Row:
     """One scalar relation. `text` names it in messages; `name` and `index` find its multiplier.
 
@@ -119,7 +120,7 @@ def _collapsed(where: str) -> ModelError:
     )
 
 
-@dataclass(frozen=True)
+@struct
 class Affine:
     """The rows that are affine in the unknowns, at given parameters: `offset + Σ slope * unknown`.
 
@@ -143,7 +144,7 @@ class Affine:
         return found
 
 
-@dataclass(frozen=True, eq=False)
+@struct
 class Relations:
     """Rows as functions of some unknowns and the parameters."""
 
@@ -230,7 +231,7 @@ class Relations:
         return found
 
 
-@dataclass(frozen=True)
+@struct
 class Box:
     """The bounds that simple rows put on unknowns, and the row behind each (-1 for none)."""
 

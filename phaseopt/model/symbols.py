@@ -1,19 +1,19 @@
 """Who owns each symbol, and where it may be used."""
 
 import math
-from dataclasses import dataclass
 from typing import Literal
 
 import casadi as ca
 
 from phaseopt.model.errors import ModelError
 from phaseopt.model.numeric import stack
+from phaseopt.model.structs import struct
 from phaseopt.model.values import component, not_a_number
 
 Kind = Literal["parameter", "variable", "end", "integral", "time", "state", "control"]
 
 
-@dataclass(frozen=True)
+@struct
 class Owner:
     """What one scalar symbol is. `text` names it in messages."""
 

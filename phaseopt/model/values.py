@@ -12,6 +12,7 @@ import numpy as np
 
 from phaseopt.model.errors import ModelError
 from phaseopt.model.numeric import Array, stack
+from phaseopt.model.structs import struct
 
 # Past this, one node's dense derivative blocks no longer fit in memory.
 MAX_SIZE = 10_000
@@ -174,7 +175,7 @@ def component(index: int, size: int) -> str:
     return f"[{index}]" if size > 1 else ""
 
 
-@dataclass(frozen=True)
+@struct
 class Profile:
     """A guess along a phase: waypoints end to end, as SX if they hold parameters, or the user's function."""
 

@@ -1,6 +1,6 @@
 """Which controls switch, and through which derivative each state constraint feels the controls."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from phaseopt.model.frozen import Dynamics
 from phaseopt.model.numeric import Mask, largest, stack
 from phaseopt.model.relations import Relations
+from phaseopt.model.structs import struct
 from phaseopt.pontryagin.hamiltonian import Point, PointFunction, hamiltonian_of
 
 # Derivatives of a state constraint grow quickly, and none past the third has boundary arcs in practice.
@@ -52,7 +53,7 @@ def linear_in_hamiltonian(dynamics: Dynamics) -> Mask:
     return np.array([ca.is_linear(outputs, dynamics.u[j]) for j in range(dynamics.nu)], dtype=bool)
 
 
-@dataclass(frozen=True)
+@struct
 class Chain:
     """A limit c and its time derivatives, up to the first that holds a control: c, c', ..., c⁽ᴷ⁾.
 

@@ -8,12 +8,11 @@ Each ηⱼ is zero once the constraint is left. So λ is continuous at an exit, 
 """
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from phaseopt.model.numeric import Array, Mask
 from phaseopt.pontryagin.hamiltonian import Point
 from phaseopt.pontryagin.structure import chain_of
-from phaseopt.solution.polynomials import basis, locate
+from phaseopt.solution.polynomials import basis, integration, locate
 from phaseopt.solution.record import Yardsticks
 from phaseopt.solution.switches import MET
 from phaseopt.solution.trajectory import Trajectory
@@ -37,9 +36,9 @@ def in_mcintyre_form(trajectory: Trajectory, yardsticks: Yardsticks, point: Poin
 
 def _remaining(density: Array, masses: Array, along: Mask, widths: Array) -> Array:
     """The integral of a piecewise polynomial to the end of its boundary arc, with a mass after each interval."""
-    integral, later = -legendre.legint(density, lbnd=1, axis=1) * widths[:, None] / 2, 0.0
+    integral, later = -integration(density.shape[1], 1.0) @ density * widths[:, None] / 2, 0.0
     for k in reversed(range(len(widths))):
         integral[k, 0] += later + masses[k]
         integral[k] *= along[k]
-        later = legendre.legval(-1.0, integral[k])
+        later = basis(-np.ones(1), integral.shape[1])[0] @ integral[k]
     return np.asarray(integral)

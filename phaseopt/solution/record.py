@@ -1,13 +1,13 @@
 """A trajectory of the whole graph with all its multipliers, and the yardsticks that make errors relative."""
 
 from copy import copy
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from phaseopt.model.frozen import Model, Stage
 from phaseopt.model.numeric import TINY, Array, largest
+from phaseopt.model.structs import struct
 from phaseopt.solution.scales import COLLAPSED, PhaseScales, Scales
 from phaseopt.solution.trajectory import Trajectory
 
@@ -17,7 +17,7 @@ FLOOR = 1e-3
 SAMPLES = np.array([-0.95, -0.4, 0.4, 0.95])
 
 
-@dataclass(frozen=True)
+@struct
 class Yardsticks:
     """What errors in one phase are divided by. Each has the units of its quantity, so units cancel.
 
@@ -36,7 +36,7 @@ class Yardsticks:
     collapsed: bool
 
 
-@dataclass(frozen=True, eq=False)
+@struct
 class Record:
     """The values z, a multiplier for each boundary condition, and a trajectory for each stage."""
 
@@ -51,7 +51,7 @@ class Record:
     def with_multipliers(self, multipliers: Array) -> "Record":
         """A copy with other boundary multipliers. It keeps the yardsticks, which do not depend on them."""
         other = copy(self)
-        object.__setattr__(other, "multipliers", multipliers)
+        vars(other)["multipliers"] = multipliers
         return other
 
     @cached_property

@@ -3,13 +3,12 @@
 The solver refines on these and the certificate judges them, each with its own threshold.
 """
 
-from dataclasses import dataclass
-
 import casadi as ca
 import numpy as np
 
 from phaseopt.model.frozen import Boundary
 from phaseopt.model.numeric import TINY, Array, Evaluator, Index, Mask
+from phaseopt.model.structs import struct
 from phaseopt.pontryagin.hamiltonian import Point
 from phaseopt.solution.polynomials import gauss, gauss_integration
 from phaseopt.solution.record import FLOOR, Record, Yardsticks
@@ -28,7 +27,7 @@ def unpinned(trajectory: Trajectory) -> Mask:
     return lower < upper
 
 
-@dataclass(frozen=True)
+@struct
 class Jumps:
     """Each inner break of a trajectory from both sides, and the limits' derivatives times their point masses."""
 
@@ -72,7 +71,7 @@ def backsliding(trajectory: Trajectory, yardsticks: Yardsticks, count: int) -> A
     return np.where(trajectory.dynamics.state_limits, fallen * falling, np.maximum(-densities, 0))
 
 
-@dataclass(frozen=True)
+@struct
 class Balance:
     """The conditions on z. `residuals` should vanish; each is relative once divided by its `sizes`.
 

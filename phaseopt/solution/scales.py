@@ -5,12 +5,12 @@ balance: in each equation, its term is taken to be as large as the largest known
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from phaseopt.model.frozen import Model, Stage
 from phaseopt.model.numeric import Array, Index, Mask, distinct, largest, middle
+from phaseopt.model.structs import struct
 from phaseopt.pontryagin.hamiltonian import Point, hamiltonian_of
 from phaseopt.pontryagin.spheres import spheres_of
 
@@ -26,7 +26,7 @@ VANISHED = 1e-8
 COLLAPSED = 1e-6
 
 
-@dataclass(frozen=True)
+@struct
 class PhaseScales:
     """The sizes of one phase's duration, states and controls."""
 
@@ -35,7 +35,7 @@ class PhaseScales:
     controls: Array
 
 
-@dataclass(frozen=True)
+@struct
 class Scales:
     """Sizes by phase, of each entry of z, and of the change in cost that those sizes bring."""
 
@@ -44,7 +44,7 @@ class Scales:
     cost: float = 0.0
 
 
-@dataclass(frozen=True)
+@struct
 class _Balance:
     """Equations as entries (row, unknown, |slope|) and a constant for each row. `own` marks a state's own rate."""
 
@@ -108,25 +108,36 @@ def infer_scales(model: Model, z: Array, points: Sequence[Point], previous: Scal
         block, floor = _phase_balance(stage, point, slot, target, sizes, caps)
         blocks.append(block)
         floors.append(floor)
-    balance = _join([*blocks, _boundary_balance(model, z, target)])
-    if previous is None:
-        tentative, unsure = sizes.copy(), np.concatenate(slots)
-        balance.infer(tentative, caps)
-        sizes[unsure[balance.drowned(tentative)[unsure]]] = 0
-    for defaults in (before, np.where(np.isfinite(caps), caps, 0), np.ones(count)):
-        balance.infer(sizes, caps)
-        # A default for the controls first, since the states follow from them.
-        for stage, slot in zip(model.stages, slots, strict=True):
-            controls = slot[stage.dynamics.nx :]
-            sizes[controls] = np.where(sizes[controls] > 0, sizes[controls], defaults[controls])
-        balance.infer(sizes, caps)
-        sizes = np.where(sizes > 0, sizes, defaults)
+    # Sizes that a solve has given need no balance, unless one is missing.
+    if previous is None or not sizes.all():
+        balance = _join([*blocks, _boundary_balance(model, z, target)])
+        _fill(sizes, balance, model, slots, caps, before, previous is None)
     phases = {}
     for stage, slot, (slopes, columns) in zip(model.stages, slots, floors, strict=True):
         time = float(sizes[stage.end])
         sizes[stage.integrals] = np.maximum(sizes[stage.integrals], 1e-2 * time * largest(slopes * sizes[columns], 1))
         phases[stage.name] = PhaseScales(time, *np.split(sizes[slot], [stage.dynamics.nx]))
     return Scales(phases, sizes[target], 0.0 if previous is None else previous.cost)
+
+
+def _fill(
+    sizes: Array, balance: _Balance, model: Model, slots: list[Index], caps: Array, before: Array, guessed: bool
+) -> None:
+    """Replace the zero sizes, and the `guessed` ones that are lost in rounding."""
+    if guessed:
+        tentative, unsure = sizes.copy(), np.concatenate(slots)
+        balance.infer(tentative, caps)
+        sizes[unsure[balance.drowned(tentative)[unsure]]] = 0
+    for defaults in (before, np.where(np.isfinite(caps), caps, 0), np.ones(len(sizes))):
+        if sizes.all():
+            break
+        balance.infer(sizes, caps)
+        # A default for the controls first, since the states follow from them.
+        for stage, slot in zip(model.stages, slots, strict=True):
+            controls = slot[stage.dynamics.nx :]
+            sizes[controls] = np.where(sizes[controls] > 0, sizes[controls], defaults[controls])
+        balance.infer(sizes, caps)
+        sizes[:] = np.where(sizes > 0, sizes, defaults)
 
 
 def _reach(lower: Array, upper: Array) -> Array:
@@ -180,11 +191,12 @@ def _memories(slopes: Array, duration: float) -> Array:
     reach = (slopes > 0) | np.eye(len(slopes), dtype=bool)
     for _ in range(len(slopes).bit_length()):
         reach = reach.astype(float) @ reach > 0
-    memories = np.zeros(len(slopes))
-    for i, loop in enumerate(reach & reach.T):
-        if not memories[i]:
-            memories[loop] = duration / max(duration * float(largest(np.linalg.eigvals(slopes[np.ix_(loop, loop)]))), 1)
-    return memories
+    loops, speeds = reach & reach.T, slopes.diagonal().copy()
+    # Each loop of several states is taken at its first.
+    for i in np.flatnonzero(loops.sum(axis=1) > 1):
+        if loops[i].argmax() == i:
+            speeds[loops[i]] = largest(np.linalg.eigvals(slopes[loops[i]][:, loops[i]]))
+    return duration / np.maximum(duration * speeds, 1)
 
 
 def _boundary_balance(model: Model, z: Array, target: Index) -> _Balance:

@@ -8,7 +8,6 @@ from phaseopt.model.errors import look_up, unknown_name
 from phaseopt.model.frozen import Model
 from phaseopt.model.values import column
 from phaseopt.solution.arc import Arc, named_multiplier, plain
-from phaseopt.solution.display import solution_html
 from phaseopt.solution.expressions import at_ends, named_constant
 from phaseopt.solution.record import Record
 
@@ -56,6 +55,8 @@ class Solution:
         )
 
     def _repr_html_(self) -> str:
+        from phaseopt.solution.display import solution_html
+
         return solution_html(self)
 
     @property

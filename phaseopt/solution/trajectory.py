@@ -1,12 +1,12 @@
 """One stage's states, controls and multipliers as functions of time."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from phaseopt.model.frozen import Dynamics
 from phaseopt.model.numeric import TINY, Array, Index, Mask, slices
+from phaseopt.model.structs import struct
 from phaseopt.pontryagin.hamiltonian import Hamiltonian, Point, hamiltonian_of
 from phaseopt.pontryagin.spheres import Sphere, spheres_of
 from phaseopt.solution.polynomials import basis, gauss, locate
@@ -15,7 +15,7 @@ from phaseopt.solution.polynomials import basis, gauss, locate
 WRAP_MARGIN = 1e-5
 
 
-@dataclass(frozen=True, eq=False)
+@struct
 class Trajectory:
     """Piecewise polynomials (see `polynomials`) between `fractions` of the time from `start` to `end`.
 

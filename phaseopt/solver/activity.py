@@ -1,10 +1,11 @@
 """Which inequalities a solution meets at its nodes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from phaseopt.model.numeric import Array, Index, Mask
+from phaseopt.model.structs import struct
 from phaseopt.pontryagin.angles import turning_limits
 from phaseopt.pontryagin.hamiltonian import Point
 from phaseopt.pontryagin.idle import idle_controls
@@ -19,7 +20,7 @@ MET = 1e-6
 PRESSED = 1e-6
 
 
-@dataclass(frozen=True)
+@struct
 class Activity:
     """One phase at its nodes. A limit is `pressed` where its relative multiplier, `pull`, outweighs its slack.
 

@@ -5,12 +5,13 @@ its limits where the switching function has a sign, and inside them where that f
 interval that holds a switch takes the mean of the two sides, which tells where in it the switch lies.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
 from phaseopt.model.numeric import TINY, Array, Index, Mask
+from phaseopt.model.structs import struct
 
 # Fewer intervals than this off the vertices are a switch; this many are a singular arc.
 SINGULAR = 3
@@ -20,7 +21,7 @@ RINGING = 5
 FAINTEST = 1e-6
 
 
-@dataclass(frozen=True)
+@struct
 class Mode:
     """The limits that hold, and from which side. A `vertex` leaves the group no freedom."""
 
@@ -30,7 +31,7 @@ class Mode:
     vertex: bool
 
 
-@dataclass(frozen=True)
+@struct
 class Stretch:
     """A mode from a fraction of the phase on, and the group's controls there."""
 
@@ -39,7 +40,7 @@ class Stretch:
     controls: Array
 
 
-@dataclass(frozen=True)
+@struct
 class Group:
     """Linear controls that share limits. Arrays run over the survey's intervals, in scaled controls.
 

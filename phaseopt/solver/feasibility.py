@@ -1,6 +1,6 @@
 """How near the dynamics can come to the constraints, whatever the cost."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -11,6 +11,7 @@ from phaseopt.collocation.start import Start
 from phaseopt.model.frozen import Boundary, Model, Stage
 from phaseopt.model.numeric import Array, Mask, largest, pick, stack
 from phaseopt.model.relations import Relations
+from phaseopt.model.structs import struct
 from phaseopt.pontryagin.hamiltonian import Point, hamiltonian_of
 from phaseopt.solution.record import Record
 from phaseopt.solution.scales import Scales
@@ -24,7 +25,7 @@ REACHED = 1e-5
 ADRIFT = 1e-4
 
 
-@dataclass(frozen=True)
+@struct
 class Miss:
     """The trajectory that comes nearest, and what it misses, worst first. It misses nothing if it is feasible."""
 

@@ -4,11 +4,10 @@ A free arc meets a limit of order K where c⁽ᴷ⁾ reaches zero. The free arc 
 moves, so one Newton step along it squares the junction's error.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from phaseopt.model.numeric import TINY, Array
+from phaseopt.model.structs import struct
 from phaseopt.pontryagin.angles import turning_limits
 from phaseopt.pontryagin.structure import chain_of
 from phaseopt.solution.polynomials import gauss
@@ -58,7 +57,7 @@ def _newton_step(
     return (float(np.clip(step, -reach, reach)), float(miss)) if np.isfinite(step + miss) else (0.0, 1.0)
 
 
-@dataclass(frozen=True)
+@struct
 class Faults:
     """How wrong the arcs are, on the scale of `tol`, at fractions of a phase. Both have axes (interval, point)."""
 

@@ -1,13 +1,14 @@
 """How each phase is cut into arcs, and the mesh on each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from phaseopt.collocation.mesh import Grid
 from phaseopt.model.numeric import Array
+from phaseopt.model.structs import struct
 
 # An arc that the solver shrinks below this fraction of its phase is gone.
 VANISHED = 1e-8
@@ -16,7 +17,7 @@ VANISHED = 1e-8
 SINGULAR_DROP = 2
 
 
-@dataclass(frozen=True)
+@struct
 class Segment:
     """One arc, between two fractions of its phase.
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from phaseopt.collocation.program import Outcome, solve_mesh
 from phaseopt.collocation.start import Start
 from phaseopt.model.frozen import Model
 from phaseopt.model.numeric import Array
+from phaseopt.model.structs import struct
 from phaseopt.solution.record import Record
 from phaseopt.solution.residuals import balance
 from phaseopt.solution.scales import Scales, infer_scales
@@ -34,7 +35,7 @@ class Stopped(Exception):
     """The time limit or Ctrl-C ended the solve. The text says which."""
 
 
-@dataclass(frozen=True, eq=False)
+@struct
 class Attempt:
     """One solve of one plan, in the user's phases. Errors and faults are on the scale of `tol`."""
 

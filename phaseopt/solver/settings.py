@@ -2,13 +2,13 @@
 
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from phaseopt.collocation.mesh import MAX_NODES, Grid, Mesh
 from phaseopt.collocation.options import check_options
 from phaseopt.model.errors import ModelError, look_up
 from phaseopt.model.frozen import Model
+from phaseopt.model.structs import struct
 from phaseopt.model.values import positive
 
 # IPOPT must converge a hundred times tighter than this, and rounding stops it near 1e-14.
@@ -17,7 +17,7 @@ TIGHTEST = 1e-12
 MAX_UNKNOWNS = 5_000_000
 
 
-@dataclass(frozen=True)
+@struct
 class Settings:
     """`grids` has the user's first grid for each phase, or None where the solver chooses."""
 

@@ -5,7 +5,7 @@ state constraint c of order K, the program holds c⁽ᴷ⁾ = 0 along the arc an
 point of it. Holding c itself at every node would leave the control undetermined at the junctions.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import casadi as ca
@@ -18,6 +18,7 @@ from phaseopt.model.freeze import at_point
 from phaseopt.model.frozen import Boundary, Dynamics, Model, Stage
 from phaseopt.model.numeric import Mask, marked, stack
 from phaseopt.model.relations import Relations, Row
+from phaseopt.model.structs import struct
 from phaseopt.pontryagin.angles import turning_limits, unwrap
 from phaseopt.pontryagin.hamiltonian import Point
 from phaseopt.pontryagin.structure import chain_of, with_derivatives
@@ -29,7 +30,7 @@ from phaseopt.solver.plan import Arcs, Plan, Segment, is_split
 INSIDE = 1e-12
 
 
-@dataclass(frozen=True)
+@struct
 class Split:
     """What `solve_mesh` needs for a plan."""
 

@@ -5,13 +5,14 @@ limit is met tangentially, where the cost hardly depends on the time: `junctions
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import pairwise
 
 import numpy as np
 
 from phaseopt.collocation.mesh import MAX_DEGREE, Grid
 from phaseopt.model.numeric import Array, Mask, distinct, marked
+from phaseopt.model.structs import struct
 from phaseopt.pontryagin.structure import chain_of
 from phaseopt.solution.trajectory import Trajectory
 from phaseopt.solver.activity import MET, Activity, runs
@@ -51,7 +52,7 @@ def survey_segment(activity: Activity, arcs: Arcs, zones: Sequence[tuple[float, 
     return Segment(0.0, 1.0, grid, tied=tuple(drops.items()))
 
 
-@dataclass(frozen=True)
+@struct
 class Span:
     """What holds between two fractions of the phase."""
 
