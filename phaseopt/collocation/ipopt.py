@@ -26,14 +26,15 @@ DEFAULTS: dict[str, Any] = {
     "diverging_iterates_tol": 1e13,
     # By default the violation may grow 10,000-fold for a gain in cost, and the iterates leave the guess's basin.
     "theta_max_fact": 10.0,
-    # Each barrier problem is only a waypoint, so it is solved ten times more loosely than by default.
-    "barrier_tol_factor": 100.0,
     "mumps_pivot_order": 6,
     # MUMPS takes this scaling from the first matrix alone. Once stale, it made iterations 30 times slower.
     "mumps_permuting_scaling": 0,
     "mumps_mem_percent": 100,
     "min_refinement_steps": 0,
 }
+# A barrier problem is only a waypoint, and near the solution it may be solved ten times more loosely than by default.
+# From afar that loses the guess's basin more often. A start with at most this barrier is near.
+HASTY, NEAR = {"barrier_tol_factor": 100.0}, 1e-3
 
 
 @struct
@@ -116,6 +117,8 @@ def _options(how: Run, warm: bool) -> dict[str, Any]:
     if how.barrier is not None:
         push = min(how.barrier, 1e-3)
         options |= {"mu_init": how.barrier, "bound_push": push, "bound_frac": push}
+        if how.barrier <= NEAR:
+            options |= HASTY
         # IPOPT raises a barrier that is far below what the tolerances need.
         options["compl_inf_tol"] = min(options["compl_inf_tol"], 10 * how.barrier)
         if warm:

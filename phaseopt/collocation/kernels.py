@@ -9,20 +9,16 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from phaseopt.collocation.steering import Direction, directions_of, steered
 from phaseopt.model.frozen import Boundary, Dynamics
-from phaseopt.model.numeric import TINY, nonzeros, pick, stack
-
-Spheres = Sequence[tuple[int, tuple[int, ...]]]
+from phaseopt.model.numeric import nonzeros, pick, stack
 
 
 class Kernel:
-    """Outputs as functions of one input vector: the unknowns, and then constants.
+    """Outputs as functions of one input vector: the unknowns, and then constants."""
 
-    `spheres` lists outputs that hold some unknowns on a sphere, with the positions of those unknowns.
-    """
-
-    def __init__(self, unknowns: ca.SX, constants: ca.SX, outputs: ca.SX, spheres: Spheres = ()) -> None:
-        self._unknowns, self._spheres = unknowns, spheres
+    def __init__(self, unknowns: ca.SX, constants: ca.SX, outputs: ca.SX, directions: Sequence[Direction] = ()) -> None:
+        self._unknowns, self._directions = unknowns, directions
         self._inputs, self._weights = stack([unknowns, constants]), ca.SX.sym("weight", outputs.numel())
         # Repeats are merged once, before differentiating. Merging them in the derivatives gains only a few percent.
         # To compare two calls CasADi serialises the function called, which for a large table takes seconds.
@@ -42,42 +38,24 @@ class Kernel:
 
     @cached_property
     def steered(self) -> ca.Function:
-        """The Hessian with each sphere's weight replaced by the one that it has at a minimum.
-
-        That weight is the length of the gradient that presses on the sphere. The two agree to second order
-        near a solution. Far from one the true weight may be zero or negative, and Newton's step then flings
-        the direction away, where this one turns it toward the minimum.
-        """
-        if not self._spheres:
-            return self.hessian
-        weights = ca.SX(self._weights)
-        for row, members in self._spheres:
-            others = ca.SX(self._weights)
-            others[row] = 0
-            u, slopes = pick(self._unknowns, members), self._slopes[:, list(members)]
-            outward = ca.mtimes(slopes[row, :], u)
-            weights[row] = ca.norm_2(ca.mtimes(slopes.T, others)) * ca.norm_2(u) * outward / (outward**2 + TINY)
-        bends = ca.substitute(self._bends, self._weights, weights)
+        """The same, with its directions steered as `steering` describes."""
+        bends, pattern = self._bends, (self.hessian_rows, self.hessian_columns)
+        for direction in self._directions:
+            bends = steered(direction, self._unknowns, self._weights, self._slopes, bends, *pattern)
         return ca.Function("steered", [self._inputs, self._weights], [bends])
 
 
-def _node_kernel(d: Dynamics, per_time: ca.SX, pointwise: ca.SX, spheres: Spheres = ()) -> Kernel:
+def _node_kernel(d: Dynamics, per_time: ca.SX, pointwise: ca.SX, directions: Sequence[Direction] = ()) -> Kernel:
     """Inputs (x, u, start, end, s | fraction, p). The stage is mapped to [0, 1], which scales `per_time`."""
     start, end, fraction = ca.SX.sym("start"), ca.SX.sym("end"), ca.SX.sym("fraction")
     outputs = ca.substitute(stack([(end - start) * per_time, pointwise]), d.t, start + fraction * (end - start))
-    return Kernel(stack([d.x, d.u, start, end, d.s]), stack([fraction, d.p]), outputs, spheres)
+    return Kernel(stack([d.x, d.u, start, end, d.s]), stack([fraction, d.p]), outputs, directions)
 
 
 def dynamics_kernel(dynamics: Dynamics, limits: tuple[int, ...], spheres: tuple[int, ...]) -> Kernel:
     """The rates, then the listed limits. Those among `spheres` are equalities on the length of some controls."""
-    d, members = dynamics, [tuple(dynamics.limits.uses[i]) for i in spheres]
-    # The gradient that presses on a sphere must all be in this kernel.
-    steered = [
-        (d.nx + limits.index(i), own)
-        for i, own in zip(spheres, members, strict=True)
-        if not (d.integrands.numel() and ca.depends_on(d.integrands, pick(d.limits.unknowns, own)))
-    ]
-    return _node_kernel(d, d.rates, pick(d.limits.values, limits), steered)
+    rows = pick(dynamics.limits.values, limits)
+    return _node_kernel(dynamics, dynamics.rates, rows, directions_of(dynamics, limits, spheres))
 
 
 def integrand_kernel(dynamics: Dynamics) -> Kernel:

@@ -21,7 +21,7 @@ from phaseopt.collocation.kernels import (
 from phaseopt.collocation.mesh import Grid
 from phaseopt.collocation.system import Block, Entries, System, joined
 from phaseopt.model.frozen import Model, Stage
-from phaseopt.model.numeric import Array, Index, Mask, distinct
+from phaseopt.model.numeric import Array, Index, Mask, distinct, marked
 from phaseopt.model.relations import Box
 from phaseopt.model.structs import struct
 from phaseopt.pontryagin.idle import idle_controls
@@ -30,7 +30,11 @@ from phaseopt.pontryagin.spheres import spheres_of
 
 @struct
 class StageLayout:
-    """Positions of a stage's values and rows, by node. A limit that has no row at a node has -1."""
+    """Positions of a stage's values and rows, by node. A limit that has no row at a node has -1.
+
+    A control that is constant on each interval has one unknown for all its nodes, and so has a limit on such
+    controls alone one row. Each node has a share of those, and the share 1 of all others.
+    """
 
     stage: Stage
     grid: Grid
@@ -41,6 +45,8 @@ class StageLayout:
     fractions: Index
     defects: Index
     limits: Index
+    control_shares: Array
+    limit_shares: Array
 
 
 class Layout:
@@ -120,7 +126,15 @@ class Layout:
         box, idle, nx, ny = stage.box(p), idle_controls(stage, p), d.nx, d.nx + d.nu
         inner = self._add_values(box.lower[:nx], box.upper[:nx], (n - 1, nx))
         states = np.vstack([stage.initial, inner, stage.final])
-        controls = self._add_values(box.lower[nx:ny], box.upper[nx:ny], (n, d.nu))
+        # Equations that tied a constant's copies together would be redundant on its bounds, which slows IPOPT.
+        ties = {control: drop for control, drop in stage.tied if drop < grid.degrees.max() - 1}
+        constant = marked(len(box.lower), [nx + control for control, _ in stage.tied if control not in ties])
+        firsts = np.repeat(np.cumsum(grid.degrees) - grid.degrees, grid.degrees)
+        later, shares = (firsts != np.arange(n))[:, None], grid.weights[:, None] / 2
+        own, controls = ~(later & constant[nx:ny]), np.zeros((n, d.nu), dtype=np.int64)
+        lower, upper = (np.full(own.shape, side[nx:ny])[own] for side in (box.lower, box.upper))
+        controls[own] = self._add_values(lower, upper, lower.shape)
+        controls = np.where(own, controls, controls[firsts])
         fractions = self._add_values(grid.points[:-1], grid.points[:-1], (n,))
         shared = np.concatenate([[stage.start, stage.end], stage.statics])
         inputs = np.column_stack(
@@ -130,12 +144,14 @@ class Layout:
         still = box.lower == box.upper
         still[nx:ny] |= idle
         live = np.array([not still[uses].all() for uses in d.limits.uses], dtype=bool)
-        wanted = np.tile(general & stage.imposed & live, (n, 1))
+        steady = np.array([(still | constant)[uses].all() for uses in d.limits.uses], dtype=bool) & live
+        wanted = (general & stage.imposed & live) & ~(later & steady)
         # At the first node, a boundary condition stands in for each state constraint.
         wanted[0] &= ~d.state_limits
         defects = self._add_rows(np.ones((n, nx), dtype=bool), True)
         limits = self._add_rows(wanted, stage.equality)
-        factors = np.column_stack([np.repeat(grid.half_widths[:, None], nx, axis=1), np.ones((n, general.sum()))])
+        limits, limit_shares = np.where(steady, limits[firsts], limits), np.where(steady, shares, 1.0)
+        factors = np.column_stack([np.repeat(grid.half_widths[:, None], nx, axis=1), limit_shares[:, general]])
         spheres = tuple(sphere.row for sphere in spheres_of(d, p) if not sphere.solid)
         kernel = d.derive(dynamics_kernel, tuple(np.flatnonzero(general).tolist()), spheres)
         self._blocks.append(Block(kernel, inputs, np.column_stack([defects, limits[:, general]]), factors))
@@ -146,8 +162,11 @@ class Layout:
         for group in grid.groups:
             slopes = -group.rule.differentiation[:, :, None]
             self._linear.append(Entries(defects[group.nodes][:, :, None], states[group.points][:, None], slopes))
-            for control, drop in stage.tied:
+            for control, drop in ties.items():
                 top = group.rule.fit[max(len(group.rule.nodes) - drop, 1) :]
                 rows = self._add_rows(np.ones((len(group.intervals), len(top)), dtype=bool), True)
                 self._linear.append(Entries(rows[:, :, None], controls[group.nodes, control][:, None], top))
-        return StageLayout(stage, grid, box, idle, states, controls, fractions, defects, limits)
+        control_shares = np.where(constant[nx:ny], shares, 1.0)
+        return StageLayout(
+            stage, grid, box, idle, states, controls, fractions, defects, limits, control_shares, limit_shares
+        )

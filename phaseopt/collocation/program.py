@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from phaseopt.collocation.assembly import Program, Scaling, assemble, softened
-from phaseopt.collocation.ipopt import Iterate, Result, Run, run_ipopt
+from phaseopt.collocation.ipopt import HASTY, Iterate, Result, Run, run_ipopt
 from phaseopt.collocation.layout import Layout
 from phaseopt.collocation.mesh import Grid
 from phaseopt.collocation.recovery import recover
@@ -21,9 +21,9 @@ from phaseopt.solution.scales import Scales
 SOLVED, STOPPED, OVERDETERMINED = "Solve_Succeeded", "User_Requested_Stop", "Not_Enough_Degrees_Of_Freedom"
 # An equality that gives way by this softness misses by its dual times 1e-14.
 GIVE = 1e-7
-# Most guesses need no mending. Newton's method gets the first try, which ends at any sign that it has lost its way:
-# many iterations, a step that fails, or a Hessian so far from convex that the duals must have exploded.
-TRY_ITERATIONS, TRY_OPTIONS = 30, {"max_resto_iter": 0, "max_hessian_perturbation": 1e3}
+# Most guesses need no mending. Newton's method gets the first try, which ends at any sign that it may leave the
+# guess's basin: many iterations, a step that fails, or a Hessian that is not convex.
+TRY_ITERATIONS, TRY_OPTIONS = 50, HASTY | {"max_resto_iter": 0, "max_hessian_perturbation": 1e-3}
 # Mending a guess is a least-squares compromise. Against moving a state, these weigh the cost and moving a control.
 MEND_COST, CONTROL_ANCHOR = 0.03, 0.1
 MEND_TOLERANCE, MEND_ITERATIONS, BARRIER_AFTER_MEND = 0.1, 50, 1e-2

@@ -93,9 +93,9 @@ def _from_bounds(relations: Relations, p: Array, box: Box, pulls: Array) -> Arra
 def _at_nodes(layout: Layout, part: StageLayout, sizes: Array, values: Array, duals: Array, bounds: Array) -> Point:
     stage, grid, p = part.stage, part.grid, layout.model.p
     start, duration = values[stage.start], values[stage.end] - values[stage.start]
-    pulls = np.column_stack([bounds[part.states[:-1]], bounds[part.controls]])
+    pulls = np.column_stack([bounds[part.states[:-1]], bounds[part.controls] * part.control_shares])
     pulls[0, : stage.dynamics.nx] = 0.0
-    multipliers = duals[part.limits] + _from_bounds(stage.dynamics.limits, p, part.box, pulls)
+    multipliers = duals[part.limits] * part.limit_shares + _from_bounds(stage.dynamics.limits, p, part.box, pulls)
     return Point(
         t=start + grid.points[:-1] * duration,
         x=values[part.states[:-1]],

@@ -39,7 +39,7 @@ def starting_values(layout: Layout, start: Start) -> Array:
     values[layout.z] = start.z
     for part, point in zip(layout.stages, start.points, strict=True):
         values[part.states[1:-1]] = point.x[1:-1]
-        values[part.controls] = point.u[:-1]
+        np.add.at(values, part.controls, point.u[:-1] * part.control_shares)
     return np.clip(values, layout.lower, layout.upper)
 
 
@@ -56,10 +56,10 @@ def starting_duals(layout: Layout, start: Start) -> tuple[Array, Array]:
         shares = part.grid.quadrature * (start.z[stage.end] - start.z[stage.start])
         duals = shares[:, None] * point.multipliers[:-1]
         duals = np.where(stage.equality, duals, np.maximum(duals, 0))
-        rows[part.limits] = duals
+        np.add.at(rows, part.limits, duals)
         pulls = _bound_duals(stage.dynamics.limits, model.p, part.box, duals)
         bounds[part.states[1:-1]] = pulls[1:, :nx]
-        bounds[part.controls] = pulls[:, nx : nx + stage.dynamics.nu]
+        np.add.at(bounds, part.controls, pulls[:, nx : nx + stage.dynamics.nu])
     # Rows that do not exist have the position -1, and so wrote to the spare last place.
     return np.nan_to_num(rows[:-1]), np.nan_to_num(bounds)
 

@@ -15,9 +15,10 @@ def periods(dynamics: Dynamics, point: Point) -> Array:
     Sines and cosines suggest a period, in whatever units, and the model is probed for it about the given points.
     """
     found = np.zeros(dynamics.nu)
-    if dynamics.derive(linear_in_hamiltonian).all():
+    turning = dynamics.derive(_turning_rates)
+    if turning is None:
         return found
-    rates = np.abs(dynamics.derive(_turning_rates)(point)[0]).reshape(np.size(point.t), -1, dynamics.nu)
+    rates = np.abs(turning(point)[0]).reshape(np.size(point.t), -1, dynamics.nu)
     steady = np.where(np.ptp(rates, axis=0) == 0, rates[0], 0.0)
     box, nx = dynamics.box(point.p), dynamics.nx
     spans = (box.upper - box.lower)[nx : nx + dynamics.nu]
@@ -40,13 +41,15 @@ def periods(dynamics: Dynamics, point: Point) -> Array:
     return found
 
 
-def _turning_rates(d: Dynamics) -> PointFunction:
-    """The derivative, with respect to the controls, of the argument of every sine and cosine."""
-    function = ca.Function("scan", [d.t, d.x, d.u, d.s, d.p], [stack([d.rates, d.integrands])])
+def _turning_rates(d: Dynamics) -> PointFunction | None:
+    """The derivative, with respect to the controls, of the argument of every sine and cosine, if any has one."""
+    if d.derive(linear_in_hamiltonian).all():
+        return None
+    function = ca.Function("scan", [], [d.rates, d.integrands], {"allow_free": True})
     nodes = function.instructions_sx()
     turning = [k for k in range(function.n_instructions()) if function.instruction_id(k) in (ca.OP_SIN, ca.OP_COS)]
-    arguments = [ca.SX(0), *(nodes[k].dep(0) for k in turning)]
-    return hamiltonian_of(d).compile([], [ca.jacobian(stack(arguments), d.u)])
+    rates = ca.jacobian(stack([nodes[k].dep(0) for k in turning]), d.u) if turning else ca.SX(0, 1)
+    return hamiltonian_of(d).compile([], [rates]) if rates.nnz() else None
 
 
 def turning_limits(dynamics: Dynamics, p: Array, period: Array) -> Mask:

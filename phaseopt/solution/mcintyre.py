@@ -36,7 +36,7 @@ def in_mcintyre_form(trajectory: Trajectory, yardsticks: Yardsticks, point: Poin
 
 def _remaining(density: Array, masses: Array, along: Mask, widths: Array) -> Array:
     """The integral of a piecewise polynomial to the end of its boundary arc, with a mass after each interval."""
-    integral, later = -integration(density.shape[1], 1.0) @ density * widths[:, None] / 2, 0.0
+    integral, later = -density @ integration(density.shape[1], 1.0).T * widths[:, None] / 2, 0.0
     for k in reversed(range(len(widths))):
         integral[k, 0] += later + masses[k]
         integral[k] *= along[k]

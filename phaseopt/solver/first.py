@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from phaseopt.collocation.ipopt import Run
+from phaseopt.collocation.mesh import Grid
 from phaseopt.model.numeric import largest, middle
 from phaseopt.pontryagin.angles import turning_limits
 from phaseopt.solution.record import Record
@@ -25,6 +26,8 @@ COLD_ITERATIONS = 300
 # A cautious solve goes by steps, each pulled back toward the last, and with times that move this much at most.
 # One leap can land where no trajectory is feasible, or on an optimum that only the mesh has.
 ANCHORS, STRIDE = (3.0, 1.0, 1.0, 0.3, 0.3, 0.1, 0.03), 0.3
+# A mesh of this many nodes is first solved with this fraction of its intervals, or with at least this many.
+LARGE, THINNING, FEWEST = 1000, 0.1, 40
 ADAPTIVE = {"mu_strategy": "adaptive"}
 
 
@@ -69,6 +72,7 @@ class FirstSolves:
         def any_failure(test: Callable[[Attempt], bool]) -> bool:
             return any(test(failure) for failure in failures)
 
+        yield self._from_coarser
         if guess.earlier is not None:
             yield lambda: cold(guess, mend=False, run=Run(self.session.tolerance, 100, barrier=1e-3))
         yield lambda: cold(guess)
@@ -123,6 +127,20 @@ class FirstSolves:
             run, scales = replace(run, barrier=1e-2, nudge=0.0, mend=False), rescaled(attempt.record)
         return session.polished("first mesh", session.run("first mesh", plan, model, grids, start, scales, run))
 
+    def _from_coarser(self) -> Attempt | None:
+        """Reach a large mesh of the user's from a thinned one, whose multipliers save most of the iterations."""
+        session, grids = self.session, self.session.settings.grids
+        thinned = tuple(grid and _thinned(grid) for grid in grids)
+        if sum(grid.size for grid in grids if grid) < max(LARGE, 3 * sum(grid.size for grid in thinned if grid)):
+            return None
+        with session.varied(settings=replace(session.settings, grids=thinned, refine=False)) as other:
+            coarse = next(iter(FirstSolves(other, self._earlier)), None)
+        if coarse is None or coarse.mesh_error > SPURIOUS:
+            return None
+        run = Run(session.tolerance, 100, barrier=float(np.clip(1e-3 * coarse.mesh_error, session.tolerance, 1e-3)))
+        attempt = session.solve("first mesh", first_plan(self.guess, session.settings), coarse.record, run)
+        return attempt if attempt.outcome.solved else None
+
     def _from_feasible(self) -> Attempt | None:
         """Meet the end conditions first, with no regard for the cost."""
         miss = nearest_miss(self.session, first_plan(self.guess, self.session.settings), self.guess)
@@ -164,6 +182,11 @@ class FirstSolves:
             other = session.solve("free the controls", plan, attempt.record, Run(session.tolerance, 30, barrier=1e-5))
             attempt = other if other.outcome.solved and other.mesh_error < 2 * attempt.mesh_error else attempt
         return session.improved(attempt) if attempt.outcome.solved else attempt
+
+
+def _thinned(grid: Grid) -> Grid:
+    count = len(grid.degrees)
+    return Grid.even(max(round(THINNING * count), min(count, FEWEST)), int(grid.degrees[0]))
 
 
 def _has_layers(attempt: Attempt) -> bool:

@@ -10,6 +10,7 @@ from phaseopt.collocation.start import Start
 from phaseopt.model.frozen import Dynamics
 from phaseopt.model.numeric import Mask, stack
 from phaseopt.pontryagin.hamiltonian import Point
+from phaseopt.pontryagin.structure import linear_in_hamiltonian
 from phaseopt.solution.record import Record, Yardsticks
 from phaseopt.solution.residuals import unpinned, violations
 from phaseopt.solution.trajectory import Trajectory
@@ -30,8 +31,10 @@ def with_better_controls(record: Record) -> Start | None:
 
 def _with_valleys(d: Dynamics) -> Mask:
     """The controls in which H is more than quadratic, and so may have several minima."""
-    outputs = stack([d.rates, d.integrands])
-    return np.array([not ca.is_linear(ca.jacobian(outputs, d.u[j]), d.u[j]) for j in range(d.nu)], dtype=bool)
+    valleys = ~d.derive(linear_in_hamiltonian)
+    for j in np.flatnonzero(valleys).tolist():
+        valleys[j] = not ca.is_linear(ca.jacobian(stack([d.rates, d.integrands]), d.u[j]), d.u[j])
+    return valleys
 
 
 def _better(trajectory: Trajectory, yardsticks: Yardsticks) -> Point | None:

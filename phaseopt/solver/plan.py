@@ -77,19 +77,22 @@ def moved(arcs: Arcs, knots: Sequence[float]) -> Arcs:
 def without_vanished(arcs: Arcs) -> Arcs:
     """The arcs that still have a length, with neighbours that are now alike joined."""
     kept: list[Segment] = []
-    switch = False
+    gone: list[Segment] = []
     for segment in arcs:
         if segment.end - segment.start < VANISHED:
-            switch |= segment.switch
-        elif kept and (kept[-1].held, kept[-1].tied) == (segment.held, segment.tied) and not segment.touches:
+            gone.append(segment)
+            continue
+        alike = bool(kept) and (kept[-1].held, kept[-1].tied) == (segment.held, segment.tied) and not segment.touches
+        # A switch between two arcs on one limit is a jump to its other side, as from -1 to 1 in u² <= 1.
+        if alike and (gone or not segment.switch):
             before = kept.pop()
             breaks = np.append(before.fractions(before.grid.breaks[:-1]), segment.fractions(segment.grid.breaks))
             grid = Grid(
                 (breaks - breaks[0]) / (breaks[-1] - breaks[0]), np.append(before.grid.degrees, segment.grid.degrees)
             )
             kept.append(replace(before, end=segment.end, grid=grid))
-            switch = False
         else:
-            kept.append(replace(segment, start=kept[-1].end if kept else 0.0, switch=switch or segment.switch))
-            switch = False
+            switch = any(each.switch for each in (*gone, segment))
+            kept.append(replace(segment, start=kept[-1].end if kept else 0.0, switch=switch))
+        gone = []
     return (*kept[:-1], replace(kept[-1], end=1.0, final_touches=arcs[-1].final_touches))

@@ -2,7 +2,7 @@
 
 On a smooth interval the error falls like a ρ^-degree, where a is how much the solution varies there.
 That gives ρ, and with it the degree that would meet the target. Cutting the interval in m multiplies
-ρ by about m.
+ρ by about m. Where the errors grow from one interval to the next, the cuts crowd toward that side.
 """
 
 import numpy as np
@@ -25,9 +25,11 @@ REACH = 1e-5
 # Merge two intervals when one polynomial matches both to this fraction of the tolerance.
 MERGE = 0.01
 # An end interval with a larger error holds a boundary layer. Its pieces shrink by this ratio, to this depth.
-LAYER, GRADING, DEPTH = 2.0, 2.5, 100.0
+LAYER, GRADING, DEPTH = 1.0, 2.5, 300.0
 # Narrower intervals, as a fraction of the stage, drown in rounding.
 NARROWEST = 1e-9
+# The pieces of an interval shrink toward its harder end, by this much at most in the log of their widths.
+STEEPEST = 4.0
 
 
 def features(trajectory: Trajectory, yardsticks: Yardsticks) -> Array:
@@ -40,13 +42,15 @@ def refined(grid: Grid, errors: Array, coefficients: Array, tol: float, worst: f
     """The next grid. `coefficients` are the `features` of this grid's intervals."""
     target = max(AIM * tol, REACH * min(worst, 1.0) if worst > 1e-2 else 0.0)
     sizes = np.maximum.accumulate(np.abs(coefficients).max(axis=2, initial=TINY)[:, ::-1], axis=1)[:, ::-1]
-    breaks, degrees, k = [0.0], [], 0
+    breaks, degrees, k, leans = [0.0], [], 0, _leans(grid, errors, target)
     while k < len(errors):
         left, right, degree = grid.breaks[k], grid.breaks[k + 1], int(grid.degrees[k])
         pieces, cuts = 1, None
         if errors[k] > target * SAFE / AIM:
             pieces, degree = _raised_or_split(degree, errors[k], sizes[k], target, lowest)
             pieces = min(pieces, max(int((right - left) / NARROWEST), 1))
+            if pieces > 1 and leans[k]:
+                cuts = np.log1p(np.expm1(leans[k]) * np.arange(pieces + 1) / pieces) / leans[k]
             if errors[k] > LAYER and k in (0, len(errors) - 1) and len(errors) > 1:
                 # The error in an unresolved layer is about the interval's width over the layer's.
                 pieces = int(np.clip(np.log(DEPTH * errors[k]) / np.log(GRADING), pieces, 20)) + 1
@@ -64,6 +68,14 @@ def refined(grid: Grid, errors: Array, coefficients: Array, tol: float, worst: f
         degrees += [degree] * pieces
         k += 1
     return Grid(np.array(breaks), np.array(degrees))
+
+
+def _leans(grid: Grid, errors: Array, target: float) -> Array:
+    """For each interval, the log of how much denser the nodes should be at its right end than at its left."""
+    if len(errors) < 2:
+        return np.zeros(len(errors))
+    needs = np.log(np.maximum(errors / target, 1e-3)) / (grid.degrees + 1) - np.log(np.diff(grid.breaks))
+    return np.clip(np.gradient(needs), -STEEPEST, STEEPEST)
 
 
 def _raised_or_split(degree: int, error: float, sizes: Array, target: float, lowest: int) -> tuple[int, int]:

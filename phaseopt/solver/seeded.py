@@ -1,7 +1,6 @@
 """First solves from a problem's own seeds: their bang arcs, states and multipliers, carried to the parameters."""
 
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import replace
 from itertools import pairwise
 
@@ -84,22 +83,20 @@ def _carried(session: Session, plan: Plan, seed: Record) -> Attempt | None:
 
 def _solved(session: Session, p: Array, plan: Plan, source: Record) -> Attempt | None:
     """One warm solve at other parameters, on the session's account."""
-    other, own = copy(session), np.array_equal(p, session.model.p)
     try:
-        model = other.model = session.model if own else at_parameters(session.model, p)
+        model = session.model if np.array_equal(p, session.model.p) else at_parameters(session.model, p)
         pairs = zip(source.trajectories, model.stages, strict=True)
         paths = tuple(replace(path, dynamics=stage.dynamics, p=p) for path, stage in pairs)
         run = Run(session.tolerance, ITERATIONS, barrier=BARRIER, reach=REACH)
         source = replace(source, model=model, trajectories=paths)
-        attempt = other.solve("from the seed", plan, source, run)
-        if attempt.outcome.status == "Not_Enough_Degrees_Of_Freedom":
-            attempt = _flown(other, plan, source, run)
-        attempt = other.polished("from the seed", attempt)
+        with session.varied(model=model) as other:
+            attempt = other.solve("from the seed", plan, source, run)
+            if attempt.outcome.status == "Not_Enough_Degrees_Of_Freedom":
+                attempt = _flown(other, plan, source, run)
+            attempt = other.polished("from the seed", attempt)
     except ModelError:
         # These arcs contradict the boundary conditions.
         return None
-    finally:
-        session.iterations, session.latest = other.iterations, other.latest
     return attempt if attempt.outcome.solved else None
 
 

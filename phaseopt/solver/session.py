@@ -1,7 +1,9 @@
 """One call of `solve`: its budget, its count of work, and the latest and best results so far."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -131,6 +133,16 @@ class Session:
     def seconds(self) -> float:
         """The time since `solve` was called."""
         return time.perf_counter() - self._began
+
+    @contextmanager
+    def varied(self, *, model: Model | None = None, settings: Settings | None = None) -> Iterator["Session"]:
+        """A session for another model or other settings, whose work goes on this one's account."""
+        other = copy(self)
+        other.model, other.settings = model or self.model, settings or self.settings
+        try:
+            yield other
+        finally:
+            self.iterations, self.latest = other.iterations, other.latest
 
     def solve(self, purpose: str, plan: Plan, source: Record, run: Run) -> Attempt:
         """Solve a plan, starting from an earlier record of the same model."""

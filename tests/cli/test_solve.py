@@ -77,7 +77,7 @@ def test_tol_reaches_the_solver(command):
 
 
 def test_a_solution_that_does_not_verify_exits_with_1(command):
-    source = (ROOT / "phases" / "hypersensitive.py").read_text(encoding="utf-8")
+    source = (ROOT / "phases" / "shuttle.py").read_text(encoding="utf-8")
     code, out, _ = command(source, "--tol", "0.1", "--json")
     assert code == 1
     assert strict(out)["verdict"] in ("rejected", "inconclusive")

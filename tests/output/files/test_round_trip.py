@@ -101,7 +101,7 @@ def test_every_ready_problem_survives_bit_for_bit(name, path):
     assert readings(bound, fresh) == expected
     for arcs, originals in zip(bound._plan, fresh._plan, strict=True):
         for arc, original in zip(arcs, originals, strict=True):
-            assert replace(arc, grid=None, seed=None) == replace(original, grid=None, seed=None)
+            assert vars(replace(arc, grid=None, seed=None)) == vars(replace(original, grid=None, seed=None))
     written = path.read_bytes()
     for loaded in (po.load(path), bound):
         po.save(loaded, path)
