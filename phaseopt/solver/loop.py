@@ -120,23 +120,24 @@ class Loop:
 
     def _refine(self, attempt: Attempt, until_arcs: bool = False) -> Attempt:
         """Refine until the tolerance is met, the arcs prove wrong, or there is no more to gain."""
-        least, idle, misplaced = np.inf, 0, np.inf
+        least, idle, misplaced, dropping = np.inf, 0, np.inf, True
         for turn in range(MOST_ROUNDS):
-            shorter = tuple(without_vanished(arcs) for arcs in attempt.plan)
-            if sum(map(len, shorter)) < sum(map(len, attempt.plan)):
-                plan = shorter
-            elif self._is_over(attempt, until_arcs, turn == 0):
+            if dropping and (plan := _shortened(attempt.plan)):
+                # At an abnormal optimum the program is singular without its vanished arc, which then stays.
+                following = self._solve("refine", plan, attempt.record, attempt.error)
+                attempt, dropping = following or attempt, following is not None
+                continue
+            if self._is_over(attempt, until_arcs, turn == 0):
                 break
+            least, idle = (attempt.mesh_error, 0) if attempt.mesh_error < least / 2 else (least, idle + 1)
+            if idle >= PATIENCE or (idle and is_split(attempt.plan) and attempt.mesh_error > READABLE):
+                break
+            # A misplaced junction spoils the estimates beside it, so it moves alone while that helps.
+            worst = attempt.interval_error
+            if max(self.tol, FAR if worst > self.tol else 0.0, worst / 2) < attempt.misplaced < misplaced / 2:
+                plan, misplaced = attempt.moved_plan, attempt.misplaced
             else:
-                least, idle = (attempt.mesh_error, 0) if attempt.mesh_error < least / 2 else (least, idle + 1)
-                if idle >= PATIENCE or (idle and is_split(attempt.plan) and attempt.mesh_error > READABLE):
-                    break
-                # A misplaced junction spoils the estimates beside it, so it moves alone while that helps.
-                worst = attempt.interval_error
-                if max(self.tol, FAR if worst > self.tol else 0.0, worst / 2) < attempt.misplaced < misplaced / 2:
-                    plan, misplaced = attempt.moved_plan, attempt.misplaced
-                else:
-                    plan, misplaced = _next_plan(attempt, self.tol, merge=turn < MOST_ROUNDS // 2 and not idle), np.inf
+                plan, misplaced = _next_plan(attempt, self.tol, merge=turn < MOST_ROUNDS // 2 and not idle), np.inf
             following = self._solve("refine", plan, attempt.record, attempt.error)
             if following is None:
                 break
@@ -197,6 +198,12 @@ class Loop:
             run = replace(run, reach=min(2 * run.reach, REACH))
             attempt = self.session.solve(purpose, attempt.plan, attempt.record, run)
         return attempt
+
+
+def _shortened(plan: Plan) -> Plan | None:
+    """The plan without the arcs that have vanished, if any has."""
+    shorter = tuple(map(without_vanished, plan))
+    return shorter if sum(map(len, shorter)) < sum(map(len, plan)) else None
 
 
 def _is_futile(before: Attempt, after: Attempt) -> bool:
