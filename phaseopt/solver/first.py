@@ -15,6 +15,7 @@ from phaseopt.solver.activity import PRESSED
 from phaseopt.solver.diagnosis import is_infeasible, is_unbounded
 from phaseopt.solver.feasibility import nearest_miss
 from phaseopt.solver.first_mesh import first_plan
+from phaseopt.solver.flown import flown
 from phaseopt.solver.guess import Guess
 from phaseopt.solver.session import Attempt, Session, rescaled
 
@@ -75,6 +76,7 @@ class FirstSolves:
         yield self._from_coarser
         if guess.earlier is not None:
             yield lambda: cold(guess, mend=False, run=Run(self.session.tolerance, 100, barrier=1e-3))
+        yield self._from_flown
         yield lambda: cold(guess)
         if any_failure(lambda failure: failure.outcome.status == "Invalid_Number_Detected"):
             yield lambda: cold(guess, nudge=0.2)
@@ -140,6 +142,10 @@ class FirstSolves:
         run = Run(session.tolerance, 100, barrier=float(np.clip(1e-3 * coarse.mesh_error, session.tolerance, 1e-3)))
         attempt = session.solve("first mesh", first_plan(self.guess, session.settings), coarse.record, run)
         return attempt if attempt.outcome.solved else None
+
+    def _from_flown(self) -> Attempt | None:
+        other = flown(self.guess, [arcs[0].grid for arcs in first_plan(self.guess, self.session.settings)])
+        return None if other is None else self._cold(other)
 
     def _from_feasible(self) -> Attempt | None:
         """Meet the end conditions first, with no regard for the cost."""

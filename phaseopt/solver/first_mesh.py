@@ -24,7 +24,7 @@ def first_plan(guess: Guess, settings: Settings, finer: float = 1, smooth: bool 
     """One arc for each phase, on the user's mesh if there is one. `smooth` lowers the degree of the controls."""
     stages, times = guess.model.stages, [phase.time for phase in guess.scales.phases.values()]
     longest = max(*times, sum(times) / 4)
-    breaks = {i: _breaks(guess, stage, longest) for i, stage in enumerate(stages) if settings.grids[i] is None}
+    breaks = {i: guess.derive(_breaks, stage, longest) for i, stage in enumerate(stages) if settings.grids[i] is None}
     wanted = finer * DEGREE * sum(len(found) - 1 for found in breaks.values())
     room = settings.max_nodes - sum(grid.size for grid in settings.grids if grid)
     plan = []

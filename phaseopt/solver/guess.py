@@ -15,7 +15,7 @@ from phaseopt.collocation.mesh import Grid
 from phaseopt.collocation.start import Start
 from phaseopt.model.elimination import Elimination, Form
 from phaseopt.model.errors import ModelError
-from phaseopt.model.frozen import Model, Stage
+from phaseopt.model.frozen import Derivable, Model, Stage
 from phaseopt.model.numeric import TINY, Array, Evaluator, largest, nonzeros, stack
 from phaseopt.pontryagin.angles import periods
 from phaseopt.pontryagin.hamiltonian import Point, hamiltonian_of, primal_point
@@ -27,12 +27,13 @@ SAMPLES = Grid.even(8, 4)
 ENDS = np.array([0.0, 1.0])
 
 
-class Guess:
-    """A guess of z and of every phase. `stretch` multiplies the durations that nothing fixes."""
+class Guess(Derivable):
+    """A guess of z and of every phase. `stretch` multiplies the `open_durations`, which nothing fixes."""
 
     z: Array
 
     def __init__(self, model: Model, earlier: Record | None = None, stretch: float = 1.0) -> None:
+        super().__init__()
         self.model, self.earlier = model, earlier
         self._donors = {t.dynamics.name: t for t in earlier.trajectories} if earlier else {}
         self._known = Elimination()
@@ -41,7 +42,7 @@ class Guess:
         self._terms = self._affine.terms()
         for i in np.flatnonzero(self._affine.mask & model.conditions.equality):
             self._known.add(Form(self._terms[i], float(self._affine.offset[i])))
-        self.open_durations = any(self._duration(stage) is None for stage in model.stages)
+        self.open_durations = {stage.name for stage in model.stages if self._duration(stage) is None}
         if stretch != 1:
             plain = Guess(model, earlier).z
             for stage in model.stages:

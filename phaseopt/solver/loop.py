@@ -192,7 +192,7 @@ class Loop:
             return self.session.solve(purpose, plan, source, run)
         # On a plain mesh, a shift by more than an interval makes the start useless.
         intervals = 1 if is_split(plan) else max(len(trajectory.degrees) for trajectory in source.trajectories)
-        run = replace(run, reach=float(np.clip(1 / intervals, REACH / 10, REACH)))
+        run = replace(run, reach=float(np.clip(1 / intervals, REACH / 50, REACH)))
         attempt = self.session.solve(purpose, plan, source, run)
         while attempt.outcome.solved and attempt.outcome.restrained and run.reach < REACH:
             run = replace(run, reach=min(2 * run.reach, REACH))
