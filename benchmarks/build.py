@@ -6,6 +6,7 @@ of the graph's time or, at 2,000 or fewer, over 300 MB.
 
 import argparse
 import json
+import math
 import resource
 import statistics
 import subprocess
@@ -42,7 +43,8 @@ def by_library(problem: po.Problem, intervals: int) -> ca.Function:
         raise Built(nlpsol(*arguments))
 
     try:
-        with mock.patch.object(ca, "nlpsol", stop):
+        # A mesh this large would otherwise be reached from a thinned one.
+        with mock.patch.object(ca, "nlpsol", stop), mock.patch("phaseopt.solver.first.LARGE", math.inf):
             po.solve(problem, mesh=po.Mesh(intervals, DEGREE), refine=False, verbose=False)
     except Built as built:
         return built.args[0]

@@ -21,6 +21,7 @@ print(*sys.modules)
     root = Path(po.__file__).parents[1]
     loaded = subprocess.run([sys.executable, "-c", program], cwd=root, capture_output=True, text=True, check=True)
     heavy = {"scipy", "matplotlib", "rich", "erfa", "phaseopt.certificate", "phaseopt.output", "phaseopt.studies"}
+    heavy |= {"numpy.ma", "numpy.polynomial", "html", "difflib"}
     assert not heavy.intersection(loaded.stdout.split())
 
 

@@ -271,5 +271,5 @@ def adjoined_cost(record: Record, multipliers: Array) -> list[Array]:
 def _cost_function(boundary: Boundary) -> Evaluator:
     multipliers = ca.SX.sym("multiplier", len(boundary.conditions))
     adjoined = boundary.cost + ca.dot(multipliers, boundary.conditions.values)
-    outputs = [boundary.cost, ca.gradient(boundary.cost, boundary.z), ca.gradient(adjoined, boundary.p)]
+    outputs = [boundary.cost, boundary.gradient, ca.gradient(adjoined, boundary.p)]
     return Evaluator([boundary.z, boundary.p, multipliers], outputs)

@@ -131,7 +131,7 @@ def _binding_slopes(record: Record) -> Array:
     matrix = np.zeros((len(conditions), len(record.z)))
     matrix[rows, columns] = slopes
     binding = conditions.equality | (values > -NEAR * np.abs(np.nan_to_num(matrix)) @ record.z_yardsticks)
-    cost = Evaluator([boundary.z, boundary.p], [ca.gradient(boundary.cost, boundary.z)])(record.z, model.p)[0]
+    cost = Evaluator([boundary.z, boundary.p], [boundary.gradient])(record.z, model.p)[0]
     return np.vstack([cost, matrix[binding]])
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from phaseopt.collocation.steering import Direction, directions_of, steered
 from phaseopt.model.frozen import Boundary, Dynamics
-from phaseopt.model.numeric import nonzeros, pick, stack
+from phaseopt.model.numeric import keys_of, nonzeros, pick, stack, used_keys
 
 
 class Kernel:
@@ -75,20 +75,19 @@ def conditions_kernel(boundary: Boundary, *rows: int) -> Kernel:
 
 def constant_slopes(boundary: Boundary) -> ca.SX | None:
     """The gradient of the cost and then its constant term, if the gradient depends on the parameters alone."""
-    slopes = ca.densify(ca.gradient(boundary.cost, boundary.z))
+    slopes = boundary.gradient
     if not _of_parameters(boundary, slopes):
         return None
     return stack([slopes, ca.substitute(boundary.cost, boundary.z, ca.SX.zeros(boundary.z.numel()))])
 
 
 def _of_parameters(boundary: Boundary, expression: ca.SX) -> bool:
-    parameters = {symbol.element_hash() for symbol in ca.symvar(boundary.p)}
-    return all(symbol.element_hash() in parameters for symbol in ca.symvar(expression))
+    return expression.is_constant() or used_keys(expression).issubset(keys_of(boundary.p))
 
 
 def running_weights(boundary: Boundary, *integrals: int) -> tuple[np.ndarray, ca.SX]:
     """Which integrals enter only the cost, and with a constant weight; and the weights, in parameters."""
     constrained = {j for uses in boundary.conditions.uses for j in uses}
-    slopes = ca.densify(ca.gradient(boundary.cost, pick(boundary.z, integrals)))
+    slopes = pick(boundary.gradient, integrals)
     running = [j not in constrained and _of_parameters(boundary, slopes[k]) for k, j in enumerate(integrals)]
     return np.array(running, dtype=bool), pick(slopes, np.flatnonzero(running))

@@ -58,9 +58,10 @@ def recover(
 
 
 def _cost_and_slopes(boundary: Boundary) -> Evaluator:
-    multipliers = ca.SX.sym("multiplier", len(boundary.conditions))
-    adjoined = boundary.cost + ca.dot(multipliers, boundary.conditions.values)
-    return Evaluator([boundary.z, boundary.p, multipliers], [boundary.cost, ca.gradient(adjoined, boundary.p)])
+    multipliers, slopes = ca.SX.sym("multiplier", len(boundary.conditions)), boundary.p
+    if slopes.numel():
+        slopes = ca.gradient(boundary.cost + ca.dot(multipliers, boundary.conditions.values), boundary.p)
+    return Evaluator([boundary.z, boundary.p, multipliers], [boundary.cost, slopes])
 
 
 def _with_fixed(layout: Layout, sizes: Array, values: Array, duals: Array, bounds: Array) -> Array:

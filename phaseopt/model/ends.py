@@ -53,18 +53,22 @@ def read_end(
     for i, entry in enumerate(_spread(value, where, size)):
         text = where + component(i, size)
         if isinstance(entry, Free):
-            ends.rows += bound_rows(quantity[i], bounds(entry.lower, entry.upper, text, 1), "bound", text)
+            rows = list(bound_rows(quantity[i], bounds(entry.lower, entry.upper, text, 1), "bound", text))
+            given = [entry.lower, entry.upper]
             if entry.guess is not None:
-                guess = column(entry.guess, f"{text}: guess", 1)
-                symbols.check_constant(guess, f"{text}: guess")
-                ends.hints.append(Hint(quantity[i], guess))
+                ends.hints.append(Hint(quantity[i], column(entry.guess, f"{text}: guess", 1)))
+                if not isinstance(entry.guess, float):
+                    symbols.check_constant(ends.hints[-1].guess, f"{text}: guess")
         elif entry is not None:
-            fixed = column(entry, text)
+            rows, given = [Row(minus(quantity[i], column(entry, text)), True, "fixed", text)], [entry]
             if within is not None:
                 check_within(entry, within[i], text)
-            ends.rows.append(Row(minus(quantity[i], fixed), True, "fixed", text))
-    for row in ends.rows:
-        if row.value.is_constant():
-            raise ModelError(f"{row.text} is stated in terms of itself.")
-        symbols.check_point(row.value, row.text)
+        else:
+            continue
+        # Plain numbers have been checked as they were read.
+        for row in () if all(isinstance(part, float | None) for part in given) else rows:
+            if row.value.is_constant():
+                raise ModelError(f"{row.text} is stated in terms of itself.")
+            symbols.check_point(row.value, row.text)
+        ends.rows += rows
     return ends

@@ -14,7 +14,7 @@ import numpy as np
 
 from phaseopt.model.ends import Hint
 from phaseopt.model.kinematics import Kinematics
-from phaseopt.model.numeric import Array, Evaluator, Index, Mask, marked, scalars, stack
+from phaseopt.model.numeric import Array, Evaluator, Index, Mask, marked, stack
 from phaseopt.model.relations import Box, Relations, box_of
 from phaseopt.model.seeds import Seeds
 from phaseopt.model.structs import struct
@@ -68,6 +68,11 @@ class Dynamics(Derivable):
     def nu(self) -> int:
         """The number of scalar controls."""
         return self.u.numel()
+
+    @cached_property
+    def outputs(self) -> ca.SX:
+        """The rates, the integrands and the limits, as one column."""
+        return stack([self.rates, self.integrands, self.limits.values])
 
     @cached_property
     def labels(self) -> list[str]:
@@ -149,6 +154,11 @@ class Boundary(Derivable):
     cost: ca.SX
     conditions: Relations
 
+    @cached_property
+    def gradient(self) -> ca.SX:
+        """The derivative of the cost with respect to z."""
+        return stack([ca.gradient(self.cost, self.z)])
+
 
 @struct
 class Model:
@@ -185,6 +195,6 @@ class Model:
     def constant(self, expression: ca.SX) -> Array:
         """The value of an expression of the parameters."""
         if expression.is_constant():
-            return np.array([float(entry) for entry in scalars(expression)])
+            return np.array([float(entry) for entry in expression.nonzeros()])
         self.symbols.check_constant(expression, "A guess")
         return Evaluator([self.boundary.p], [expression])(self.p)[0]

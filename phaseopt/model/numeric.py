@@ -17,7 +17,7 @@ Mask: TypeAlias = NDArray[Any]
 # Guards a division without changing any quotient that means something.
 TINY = 1e-300
 # Making a map takes time in proportion to its size, so any number of points goes through one of a few, in batches.
-BATCHES = (256, 16, 1)
+BATCHES = (256, 32, 1)
 
 
 def stack(parts: Sequence[Any]) -> ca.SX:
@@ -114,6 +114,13 @@ def run(function: ca.Function, *arguments: Array) -> list[Array]:
     return results
 
 
+class Inputs:
+    """Columns of symbols as one, for several evaluators to share."""
+
+    def __init__(self, columns: Sequence[ca.SX]) -> None:
+        self.symbols, self.parts = stack(columns), slices([column.numel() for column in columns])
+
+
 class Evaluator:
     """Columns and matrices of SX as a function of arrays.
 
@@ -121,12 +128,15 @@ class Evaluator:
     lead every result. Outputs come back as vectors, except that `matrices` keep their two axes.
     """
 
-    def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX], matrices: Sequence[ca.SX] = ()) -> None:
+    def __init__(
+        self, inputs: Sequence[ca.SX] | Inputs, outputs: Sequence[ca.SX], matrices: Sequence[ca.SX] = ()
+    ) -> None:
+        inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
         self._shapes = [(output.numel(),) for output in outputs] + [matrix.shape[::-1] for matrix in matrices]
-        self._taken = slices([symbols.numel() for symbols in inputs])
+        self._taken = inputs.parts
         self._given, self._vectors = slices(list(map(math.prod, self._shapes))), len(outputs)
         flat = stack([ca.veccat(*outputs, *matrices)]) if len(self._shapes) > 1 else stack([*outputs, *matrices])
-        self._maps = {1: ca.Function("evaluate", [stack(inputs)], [flat])}
+        self._maps = {1: ca.Function("evaluate", [inputs.symbols], [flat])}
 
     def __call__(self, *arguments: ArrayLike) -> list[Array]:
         """The outputs, then the matrices."""
@@ -134,7 +144,7 @@ class Evaluator:
         leads = {array.shape[:-1] for array in arrays} - {()}
         lead = np.broadcast_shapes(*leads) if len(leads) > 1 else next(iter(leads), ())
         count, width = math.prod(lead), self._taken[-1].stop
-        batch = next(size for size in BATCHES if size == 1 or size**2 <= 64 * count)
+        batch = next(size for size in BATCHES if size == 1 or size**2 <= 128 * count)
         packed = np.empty((-(-count // batch) * batch, width))
         points = packed[:count].reshape(*lead, width)
         for array, taken in zip(arrays, self._taken, strict=True):

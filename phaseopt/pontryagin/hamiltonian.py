@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.model.frozen import Dynamics
-from phaseopt.model.numeric import Array, Evaluator, stack
+from phaseopt.model.numeric import Array, Evaluator, Inputs, pick, slices
 
 
 class Point(NamedTuple):
@@ -64,12 +64,11 @@ class Hamiltonian:
         self.weights = ca.SX.sym("weight", d.integrands.numel())
         self.plain = ca.densify(ca.dot(self.weights, d.integrands) + ca.dot(self.costates, d.rates))
         self.adjoined = self.plain + ca.dot(self.multipliers, d.limits.values)
+        self._inputs = Inputs([d.t, d.x, d.u, d.s, d.p, self.costates, self.multipliers, self.weights])
 
     def compile(self, outputs: list[ca.SX], matrices: list[ca.SX] | None = None) -> "PointFunction":
         """Any expressions of a `Point`'s symbols, as a function of points."""
-        d = self._dynamics
-        inputs = [d.t, d.x, d.u, d.s, d.p, self.costates, self.multipliers, self.weights]
-        return PointFunction(Evaluator(inputs, outputs, matrices or []))
+        return PointFunction(Evaluator(self._inputs, outputs, matrices or []))
 
     @cached_property
     def _values(self) -> "PointFunction":
@@ -78,20 +77,24 @@ class Hamiltonian:
 
     @cached_property
     def _gradient(self) -> "PointFunction":
-        d = self._dynamics
-        parts = [d.x, d.u, d.t, d.s, d.p]
-        edges = np.cumsum([0] + [part.numel() for part in parts]).tolist()
-        return self.compile(ca.vertsplit(ca.gradient(self.adjoined, stack(parts)), edges))
+        return self.compile([self._slopes])
+
+    @cached_property
+    def _slopes(self) -> ca.SX:
+        """The gradient with respect to (t, x, u, s, p)."""
+        return ca.gradient(self.adjoined, pick(self._inputs.symbols, range(self._inputs.parts[4].stop)))
 
     @cached_property
     def _jacobians(self) -> "PointFunction":
         d = self._dynamics
-        return self.compile([], [ca.jacobian(f, d.limits.unknowns) for f in (d.rates, d.integrands, d.limits.values)])
+        return self.compile([], [ca.jacobian(d.outputs, d.limits.unknowns)])
 
     @cached_property
     def _curvature(self) -> "PointFunction":
-        u = self._dynamics.u
-        return self.compile([], [ca.jacobian(ca.gradient(self.adjoined, u), u)])
+        controls = self._inputs.parts[2]
+        return self.compile(
+            [], [ca.jacobian(pick(self._slopes, range(controls.start, controls.stop)), self._dynamics.u)]
+        )
 
     def values(self, point: Point) -> Values:
         """f, L, c and H."""
@@ -100,7 +103,8 @@ class Hamiltonian:
 
     def gradient(self, point: Point) -> Gradient:
         """The first derivatives of H + μ·c."""
-        x, u, t, s, p = self._gradient(point)
+        slopes = self._gradient(point)[0]
+        t, x, u, s, p = (slopes[..., part] for part in self._inputs.parts[:5])
         return Gradient(x, u, t[..., 0], s, p)
 
     def switching(self, point: Point) -> Array:
@@ -109,7 +113,8 @@ class Hamiltonian:
 
     def jacobians(self, point: Point) -> Jacobians:
         """The first derivatives of f, L and c."""
-        return Jacobians(*self._jacobians(point))
+        d, slopes = self._dynamics, self._jacobians(point)[0]
+        return Jacobians(*(slopes[..., rows, :] for rows in slices([d.nx, self.weights.numel(), len(d.limits)])))
 
     def curvature(self, point: Point) -> Array:
         """The second derivative of H + μ·c with respect to the controls."""

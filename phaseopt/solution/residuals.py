@@ -3,7 +3,6 @@
 The solver refines on these and the certificate judges them, each with its own threshold.
 """
 
-import casadi as ca
 import numpy as np
 
 from phaseopt.model.frozen import Boundary
@@ -124,4 +123,4 @@ def balance(record: Record) -> Balance:
 
 
 def _cost_gradient(boundary: Boundary) -> Evaluator:
-    return Evaluator([boundary.z, boundary.p], [ca.gradient(boundary.cost, boundary.z)])
+    return Evaluator([boundary.z, boundary.p], [boundary.gradient])

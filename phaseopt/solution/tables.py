@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import casadi as ca
 
+from phaseopt.model.frozen import Dynamics
 from phaseopt.model.numeric import Array, Evaluator, stack
 from phaseopt.model.table import outside_message, readings
 from phaseopt.solution.record import Record
@@ -12,14 +13,19 @@ from phaseopt.solution.record import Record
 def table_warnings(record: Record) -> Iterator[str]:
     """A message for each table axis that a phase, or a boundary condition, reads past its end."""
     for trajectory in record.trajectories:
-        d, point = trajectory.dynamics, trajectory.at_fractions(trajectory.nodes)
-        expression = stack([d.rates, d.integrands, d.limits.values])
-        values = [point.t[..., None], point.x, point.u, trajectory.statics, trajectory.p]
-        yield from outside_readings(f"In phase {d.name!r}, a table", expression, [d.t, d.x, d.u, d.s, d.p], values)
+        d = trajectory.dynamics
+        if d.derive(_reads_tables):
+            point, symbols = trajectory.at_fractions(trajectory.nodes), [d.t, d.x, d.u, d.s, d.p]
+            values = [point.t[..., None], point.x, point.u, trajectory.statics, trajectory.p]
+            yield from outside_readings(f"In phase {d.name!r}, a table", d.outputs, symbols, values)
     boundary, subject = record.model.boundary, "In the objective or a boundary condition, a table"
     # A path constraint repeated at the ends has been reported with its phase.
     expression = stack([boundary.cost, *(row.value for row in boundary.conditions.rows if row.origin != "limit")])
     yield from outside_readings(subject, expression, [boundary.z, boundary.p], [record.z, record.model.p])
+
+
+def _reads_tables(d: Dynamics) -> bool:
+    return bool(readings(d.outputs).numel())
 
 
 def outside_readings(subject: str, expression: ca.SX, symbols: Sequence[ca.SX], values: Sequence[Array]) -> list[str]:

@@ -266,5 +266,5 @@ def _within_limits(stage: Stage, point: Point) -> Point:
 
 def _middle(lower: Array, upper: Array) -> Array:
     """Halfway between two bounds; with fewer, the allowed value nearest zero."""
-    with np.errstate(invalid="ignore"):
-        return np.where(np.isfinite(lower - upper), (lower + upper) / 2, np.clip(0.0, lower, upper))
+    bounded = np.isfinite(lower) & np.isfinite(upper)
+    return np.where(bounded, (lower + np.where(bounded, upper, 0.0)) / 2, np.minimum(np.maximum(0.0, lower), upper))

@@ -10,6 +10,7 @@ from phaseopt.collocation.mesh import Grid
 from phaseopt.model.errors import ModelError
 from phaseopt.solution.record import Record
 from phaseopt.solution.trajectory import Trajectory
+from phaseopt.solver.diagnosis import is_infeasible
 from phaseopt.solver.plan import (
     SINGULAR_DROP,
     Arcs,
@@ -48,6 +49,8 @@ FINER = 2.3
 # No time moves farther than this in one warm solve, as a fraction of its phase. A time that the cost does
 # not depend on, such as the end of a last coast, would otherwise follow the barrier to infinity.
 REACH = 0.2
+# The first barrier, over the source's error. A refinement meets the limits that its source met, and needs less.
+BARRIER, REFINING_BARRIER = 1e-3, 1e-5
 
 
 class Loop:
@@ -118,29 +121,28 @@ class Loop:
             return None
         return self._solve("survey", tuple(plan), source.record, min(100 * source.error, 1.0))
 
-    def _refine(self, attempt: Attempt, until_arcs: bool = False) -> Attempt:
+    def _refine(self, attempt: Attempt, until_arcs: bool = False, dropping: bool = True) -> Attempt:
         """Refine until the tolerance is met, the arcs prove wrong, or there is no more to gain."""
-        least, idle, misplaced, dropping = np.inf, 0, np.inf, True
+        least, idle, misplaced, whole = np.inf, 0, np.inf, None
         for turn in range(MOST_ROUNDS):
             if dropping and (plan := _shortened(attempt.plan)):
-                # At an abnormal optimum the program is singular without its vanished arc, which then stays.
-                following = self._solve("refine", plan, attempt.record, attempt.error)
-                attempt, dropping = following or attempt, following is not None
-                continue
-            if self._is_over(attempt, until_arcs, turn == 0):
+                whole = attempt
+            elif self._is_over(attempt, until_arcs, turn == 0):
                 break
-            least, idle = (attempt.mesh_error, 0) if attempt.mesh_error < least / 2 else (least, idle + 1)
-            if idle >= PATIENCE or (idle and is_split(attempt.plan) and attempt.mesh_error > READABLE):
-                break
-            # A misplaced junction spoils the estimates beside it, so it moves alone while that helps.
-            worst = attempt.interval_error
-            if max(self.tol, FAR if worst > self.tol else 0.0, worst / 2) < attempt.misplaced < misplaced / 2:
-                plan, misplaced = attempt.moved_plan, attempt.misplaced
             else:
-                plan, misplaced = _next_plan(attempt, self.tol, merge=turn < MOST_ROUNDS // 2 and not idle), np.inf
+                least, idle = (attempt.mesh_error, 0) if attempt.mesh_error < least / 2 else (least, idle + 1)
+                if idle >= PATIENCE or (idle and is_split(attempt.plan) and attempt.mesh_error > READABLE):
+                    break
+                # A misplaced junction spoils the estimates beside it, so it moves alone while that helps.
+                worst = attempt.interval_error
+                if max(self.tol, FAR if worst > self.tol else 0.0, worst / 2) < attempt.misplaced < misplaced / 2:
+                    plan, misplaced = attempt.moved_plan, attempt.misplaced
+                else:
+                    plan, misplaced = _next_plan(attempt, self.tol, merge=turn < MOST_ROUNDS // 2 and not idle), np.inf
             following = self._solve("refine", plan, attempt.record, attempt.error)
             if following is None:
-                break
+                # At an abnormal optimum the program is singular without its vanished arc.
+                return attempt if whole is None else self._refine(whole, until_arcs, dropping=False)
             if _is_futile(attempt, following):
                 return following
             attempt = following
@@ -161,7 +163,8 @@ class Loop:
         if node_count(plan) > session.settings.max_nodes:
             self.out_of_nodes |= purpose == "refine"
             return None
-        runs = [Run(session.tolerance, 100, barrier=float(np.clip(1e-3 * error, session.tolerance, 1e-3)))]
+        barrier = (REFINING_BARRIER if purpose == "refine" else BARRIER) * error
+        runs = [Run(session.tolerance, 100, barrier=float(np.clip(barrier, session.tolerance, 1e-3)))]
         if is_split(plan) and error < 1e-2:
             # No inequality should be active on arcs, and a barrier's pull shows in the multipliers' derivatives.
             runs.insert(0, Run(session.tolerance, 12, barrier=1e-4 * session.tolerance))
@@ -194,6 +197,10 @@ class Loop:
         intervals = 1 if is_split(plan) else max(len(trajectory.degrees) for trajectory in source.trajectories)
         run = replace(run, reach=float(np.clip(1 / intervals, REACH / 50, REACH)))
         attempt = self.session.solve(purpose, plan, source, run)
+        if is_infeasible(attempt) and run.reach < REACH:
+            # This mesh may need more time than the reach leaves it.
+            run = replace(run, reach=REACH)
+            attempt = self.session.solve(purpose, plan, source, run)
         while attempt.outcome.solved and attempt.outcome.restrained and run.reach < REACH:
             run = replace(run, reach=min(2 * run.reach, REACH))
             attempt = self.session.solve(purpose, attempt.plan, attempt.record, run)

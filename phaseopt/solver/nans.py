@@ -42,7 +42,7 @@ def _functions(outcome: Outcome) -> Iterator[tuple[str, list[str], ca.SX, ca.SX,
         points = np.column_stack([values[columns], times, np.tile(model.p, (count, 1))])
         names = [f"the rate of {label!r}" for label in d.labels[: d.nx]] + ["an integrand"] * d.integrands.numel()
         names += [row.text for row in d.limits.rows]
-        outputs = stack([d.rates, d.integrands, d.limits.values])
+        outputs = d.outputs
         yield (
             f"In phase {d.name!r}, ",
             names,

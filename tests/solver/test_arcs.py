@@ -165,6 +165,7 @@ def test_least_time_is_the_same_however_the_control_is_bounded(form):
     solution = checked(problem)
     assert solution.objective == approx(4, rel=1e-8)
     assert solution["move"].switches("u") == approx([1], rel=1e-7)
+    assert solution.stats.iterations < 70
 
 
 @pytest.mark.parametrize("form", ["direction", "angle", "sphere", "ball"])
