@@ -111,9 +111,6 @@ class _Callback(ca.Callback):
         result = _read(results[-1])
         try:
             result[:] = compute(arguments)
-        except RuntimeError:
-            # A CasADi function of the user's has failed at this point, from which IPOPT steps back.
-            result[:] = np.nan
         except BaseException as error:
             raised.append(error)
             result[:] = np.nan

@@ -1,5 +1,6 @@
 """One model on one mesh: transcribe, scale, solve, and read the result back."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -24,6 +25,8 @@ GIVE = 1e-7
 # Most guesses need no mending. Newton's method gets the first try, which ends at any sign that it may leave the
 # guess's basin: many iterations, a step that fails, or a Hessian that is not convex.
 TRY_ITERATIONS, TRY_OPTIONS = 50, HASTY | {"max_resto_iter": 0, "max_hessian_perturbation": 1e-3}
+# Options with which that try is made. Under some others, such as mehrotra_algorithm, IPOPT crashes when it ends so.
+HARMLESS = re.compile(r"(print|file|mumps)_.*|.*tol|sb|output_file|max_iter|linear_solver|constr_mult_init_max")
 # Mending a guess is a least-squares compromise. Against moving a state, these weigh the cost and moving a control.
 MEND_COST, CONTROL_ANCHOR = 0.03, 0.1
 MEND_TOLERANCE, MEND_ITERATIONS, BARRIER_AFTER_MEND = 0.1, 50, 1e-2
@@ -117,7 +120,7 @@ def _runs(
 ) -> list[Result]:
     """Every run of IPOPT that `how` takes. The last has the answer."""
     runs, overdetermined = [], layout.equality[1:].sum() > len(layout.free)
-    if how.mend and not how.anchor and not overdetermined:
+    if how.mend and not how.anchor and not overdetermined and all(map(HARMLESS.fullmatch, how.options)):
         hopeful = replace(how, iterations=min(how.iterations, TRY_ITERATIONS), options=TRY_OPTIONS | dict(how.options))
         runs.append(run_ipopt(program, limits, first, hopeful, stop))
         if runs[-1].status in (SOLVED, STOPPED):

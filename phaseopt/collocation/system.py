@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.collocation.kernels import Kernel
-from phaseopt.model.numeric import Array, Index, slices
+from phaseopt.model.numeric import Array, Index, slices, succeeds
 
 
 class Entries(NamedTuple):
@@ -88,7 +88,8 @@ class System:
         functions = [kernel.map(len(block.inputs)) for kernel, block in zip(kernels, self.blocks, strict=True)]
         buffers, sizes = [function.buffer() for function in functions], [function.nnz_out(0) for function in functions]
         positions, inputs, output = self._positions, [self._inputs, *others], np.zeros(sum(sizes))
-        for (buffer, _), own in zip(buffers, slices(sizes), strict=True):
+        parts = slices(sizes)
+        for (buffer, _), own in zip(buffers, parts, strict=True):
             buffer.set_res(0, output[own].data)
         for i, array in enumerate(inputs):
             for (buffer, _), own in zip(buffers, slices([function.nnz_in(i) for function in functions]), strict=True):
@@ -97,8 +98,9 @@ class System:
         # A trigger holds bare pointers, so its buffer and the arrays must live in this closure.
         def evaluate(values: Array) -> Array:
             values.take(positions, out=inputs[0], mode="clip")
-            for _, trigger in buffers:
-                trigger()
+            for (_, trigger), own in zip(buffers, parts, strict=True):
+                if not succeeds(trigger):
+                    output[own] = np.nan
             return output
 
         return evaluate

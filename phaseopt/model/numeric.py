@@ -1,7 +1,7 @@
 """CasADi expressions evaluated on NumPy arrays, many points at a time."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import accumulate, pairwise
 from typing import Any, TypeAlias
 
@@ -110,8 +110,19 @@ def run(function: ca.Function, *arguments: Array) -> list[Array]:
         buffer.set_arg(i, argument.data)
     for i, result in enumerate(results):
         buffer.set_res(i, result.data)
-    trigger()
+    if not succeeds(trigger):
+        for result in results:
+            result[:] = np.nan
     return results
+
+
+def succeeds(trigger: Callable[[], None]) -> bool:
+    """Run a function's buffer. A CasADi function of the user's may raise outside its domain, which counts as NaN."""
+    try:
+        trigger()
+    except RuntimeError:
+        return False
+    return True
 
 
 class Inputs:
@@ -164,7 +175,8 @@ class Evaluator:
             for first in range(0, len(packed), batch):
                 buffer.set_arg(0, packed[first : first + batch].data)
                 buffer.set_res(0, flat[first : first + batch].data)
-                trigger()
+                if not succeeds(trigger):
+                    flat[first : first + batch] = self._run(packed[first : first + batch], 1) if batch > 1 else np.nan
         return flat
 
 

@@ -41,14 +41,19 @@ def periods(dynamics: Dynamics, point: Point) -> Array:
     return found
 
 
-def _turning_rates(d: Dynamics) -> PointFunction | None:
-    """The derivative, with respect to the controls, of the argument of every sine and cosine, if any has one."""
-    if d.derive(linear_in_hamiltonian).all():
-        return None
+def turning_arguments(d: Dynamics) -> ca.SX:
+    """The argument of every sine and cosine in the rates and the integrands."""
     function = ca.Function("scan", [], [d.rates, d.integrands], {"allow_free": True})
     nodes = function.instructions_sx()
     turning = [k for k in range(function.n_instructions()) if function.instruction_id(k) in (ca.OP_SIN, ca.OP_COS)]
-    rates = ca.jacobian(stack([nodes[k].dep(0) for k in turning]), d.u) if turning else ca.SX(0, 1)
+    return stack([nodes[k].dep(0) for k in turning])
+
+
+def _turning_rates(d: Dynamics) -> PointFunction | None:
+    """The derivative of those arguments with respect to the controls, if any has one."""
+    if d.derive(linear_in_hamiltonian).all() or not d.derive(turning_arguments).numel():
+        return None
+    rates = ca.jacobian(d.derive(turning_arguments), d.u)
     return hamiltonian_of(d).compile([], [rates]) if rates.nnz() else None
 
 

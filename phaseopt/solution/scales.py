@@ -78,8 +78,13 @@ class _Balance:
                 sizes[j] = min(np.clip(size, own[0] / CANCELLING, own[0]) if len(own) else size, caps[j])
 
 
-def infer_scales(model: Model, z: Array, points: Sequence[Point], previous: Scales | None = None) -> Scales:
-    """Sizes from `points`, which sample each of the model's phases at evenly weighted or Gauss points."""
+def infer_scales(
+    model: Model, z: Array, points: Sequence[Point], previous: Scales | None = None, keep_vanished: bool = True
+) -> Scales:
+    """Sizes from `points`, which sample each of the model's phases at evenly weighted or Gauss points.
+
+    With `keep_vanished`, what is noise beside its `previous` size keeps that size.
+    """
     # Sizes live in one vector: z, then each phase's states and controls. End states share their state's.
     slots, target, count = [], np.arange(len(z)), len(z)
     for stage in model.stages:
@@ -103,15 +108,16 @@ def infer_scales(model: Model, z: Array, points: Sequence[Point], previous: Scal
         caps[slot] = _reach(box.lower, box.upper)[: len(slot)]
         own = np.concatenate([point.x, point.u], axis=-1).reshape(np.size(point.t), len(slot))
         sizes[slot] = np.maximum(sizes[slot], largest(own, axis=0))
-    sizes = np.where(sizes < VANISHED * before, before, sizes)
+    trusted = previous is not None and keep_vanished
+    sizes = np.where(sizes < VANISHED * before * trusted, before, sizes)
     for stage, point, slot in zip(model.stages, points, slots, strict=True):
         block, floor = _phase_balance(stage, point, slot, target, sizes, caps)
         blocks.append(block)
         floors.append(floor)
     # Sizes that a solve has given need no balance, unless one is missing.
-    if previous is None or not sizes.all():
+    if not trusted or not sizes.all():
         balance = _join([*blocks, _boundary_balance(model, z, target)])
-        _fill(sizes, balance, model, slots, caps, before, previous is None)
+        _fill(sizes, balance, model, slots, caps, before, not trusted)
     phases = {}
     for stage, slot, (slopes, columns) in zip(model.stages, slots, floors, strict=True):
         time = float(sizes[stage.end])

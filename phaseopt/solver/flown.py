@@ -9,16 +9,21 @@ import numpy as np
 
 from phaseopt.collocation.mesh import Grid
 from phaseopt.model.frozen import Dynamics, Stage
-from phaseopt.model.numeric import TINY, Array, Evaluator, pick, run, stack
-from phaseopt.pontryagin.hamiltonian import Point
+from phaseopt.model.numeric import TINY, Array, Evaluator, largest, pick, run, stack
+from phaseopt.pontryagin.angles import turning_arguments
+from phaseopt.pontryagin.hamiltonian import Point, hamiltonian_of
 from phaseopt.solver.guess import Guess
 
-# A phase is flown if its first mesh has this many intervals, and in this many steps for each node.
-MANY, STEPS = 64, 3
+# A phase is flown if a sine or a cosine in it makes this many turns, and its first mesh has this many intervals.
+TURNS, INTERVALS = 10, 64
+# The steps of a flight for each node of that mesh.
+STEPS = 3
 # If its end is free, a flight may last this many times as long as the guess says.
 LONGER = 1.5
 # A flight that misses the end conditions by more, relatively, is no better than the guess.
 ARRIVED = 0.03
+# A flight that leaves the guess by more, in the size of any state, is not the path that the user meant.
+ASTRAY = 0.5
 
 
 class Flown(Guess):
@@ -43,12 +48,23 @@ class Flown(Guess):
 
 
 def flown(guess: Guess, grids: list[Grid]) -> Guess | None:
-    """The guess with its long phases flown, if any of them then arrives."""
+    """The guess with its long phases flown, if any of them then arrives and stays near the guess."""
     flights = {}
     for stage, grid in zip(guess.model.stages, grids, strict=True):
-        if len(grid.degrees) >= MANY and stage.dynamics.nx and (flight := _arriving(guess, stage, grid)):
-            flights[stage.name] = flight
+        flight = _arriving(guess, stage, grid) if _goes_round(guess, stage, grid) else None
+        if flight is not None:
+            guessed = guess.point(stage, np.linspace(0, 1, len(flight.t))).x
+            if (np.abs(flight.x - guessed) <= ASTRAY * guess.scales.phases[stage.name].states).all():
+                flights[stage.name] = flight
     return Flown(guess, flights) if flights else None
+
+
+def _goes_round(guess: Guess, stage: Stage, grid: Grid) -> bool:
+    d = stage.dynamics
+    if len(grid.degrees) < INTERVALS or not d.nx:
+        return False
+    angles = hamiltonian_of(d).compile([d.derive(turning_arguments)])(guess.point(stage, np.array([0.0, 1.0])))[0]
+    return bool(largest(angles[1] - angles[0]) >= 2 * np.pi * TURNS)
 
 
 def _arriving(guess: Guess, stage: Stage, grid: Grid) -> Point | None:
@@ -79,8 +95,9 @@ def _flight(guess: Guess, stage: Stage, fractions: Array) -> Point:
     times = point.t[0] + fractions * (guess.z[stage.end] - guess.z[stage.start])
     constants = np.tile(np.append(point.s, point.p), (count, 1))
     steps = np.column_stack([times[:-1], np.diff(times), point.u[:-1], point.u[1:], constants])
-    later = run(stage.dynamics.derive(_step).mapaccum(count), point.x[0], steps)[0]
-    return point._replace(t=times, x=np.vstack([point.x[0], later.reshape(count, -1)]))
+    first = guess.z[stage.initial]
+    later = run(stage.dynamics.derive(_step).mapaccum(count), first, steps)[0]
+    return point._replace(t=times, x=np.vstack([first, later.reshape(count, -1)]))
 
 
 def _step(d: Dynamics) -> ca.Function:

@@ -21,6 +21,7 @@ from phaseopt.solver.loop import Loop
 from phaseopt.solver.plan import Segment, node_count
 from phaseopt.solver.seeded import seeded
 from phaseopt.solver.session import Attempt, Session
+from phaseopt.solver.shrunk import in_own_sizes
 
 # A result with a larger error that refinement could not mend may be an artefact: another start is tried.
 WORTHLESS = 0.05
@@ -35,6 +36,7 @@ def search(session: Session, earlier: Solution | None, resume_only: bool) -> tup
     firsts, loops = FirstSolves(session, None if earlier is None else earlier._record), []
     warm = seeded(session) if earlier is None else _resumed(session, earlier)
     for first in chain(warm, () if resume_only else firsts):
+        first = in_own_sizes(session, first)
         if not session.settings.refine:
             return first, "refine=False keeps the mesh"
         loop = Loop(session, first)

@@ -26,14 +26,15 @@ def failing(error):
     return values
 
 
-def test_ipopt_steps_back_from_a_function_that_casadi_cannot_evaluate(capfd):
-    result = minimised(failing(RuntimeError("Error in Function::call")))
+def test_ipopt_steps_back_from_nan(capfd):
+    with np.errstate(invalid="ignore"):
+        result = minimised(lambda w: w - np.log(w))
     assert (result.status, *result.x) == ("Solve_Succeeded", approx(1))
     assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
-def test_any_other_exception_reaches_the_caller(error, capfd):
+def test_an_exception_reaches_the_caller(error, capfd):
     with pytest.raises(error):
         minimised(failing(error))
     assert capfd.readouterr() == ("", "")

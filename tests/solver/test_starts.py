@@ -164,3 +164,50 @@ def test_a_guess_from_another_graph_serves_on_a_fine_mesh():
     fine = po.solve(problem, guess=solved("orbit_raising"), mesh=po.Mesh(500, 4), refine=False)
     assert fine.objective == approx(1.5252777, rel=1e-7)
     assert fine.stats.iterations < 30
+
+
+def regulator(end, **state):
+    problem = po.Problem()
+    phase = problem.phase("a", start=0, end=end)
+    return problem, phase, phase.state("x", **state), phase.control("u")
+
+
+@pytest.mark.parametrize("guess", [1e4, 1e9, 1e20, lambda s: np.exp(50 * s)])
+@pytest.mark.parametrize("initial", [1, 0])
+def test_a_guess_that_is_far_too_large_does_not_set_the_accuracy(guess, initial):
+    problem, phase, x, u = regulator(50, initial=initial, guess=guess)
+    away = x + 1 - initial
+    phase.dynamics(x=away + u)
+    problem.minimize(phase.integral(away**2 + u**2))
+    assert po.solve(problem).objective == approx(1 + np.sqrt(2), rel=1e-7)
+
+
+def test_a_zero_solution_is_reached_from_a_large_guess():
+    problem, phase, x, u = regulator(5, initial=0, guess=1e20)
+    phase.dynamics(x=x + u)
+    problem.minimize(phase.integral(x**2 + u**2))
+    solution = po.solve(problem)
+    assert (solution.status, solution.objective) == ("converged", approx(0, abs=1e-20))
+
+
+def test_a_flight_that_leaves_the_guess_does_not_replace_it():
+    # With no control, x stays in the well at 1. The guess is of the one at -1, which the last term makes deeper.
+    problem, phase, x, u = regulator(10, initial=1, guess=po.ramp(1, -1, -1, -1, -1))
+    phase.dynamics(x=u + 1e-3 * ca.sin(8 * phase.time))
+    problem.minimize(phase.integral(3 * (x**2 - 1) ** 2 + 0.1 * u**2 + x))
+    assert po.solve(problem, mesh=po.Mesh(64, 4))["a"].sample("x", 5) == approx(-1, abs=0.1)
+
+
+def test_a_function_that_raises_outside_its_domain_counts_as_nan():
+    y = ca.MX.sym("y")
+    guarded = ca.Function("guarded", [y], [y.attachAssert(y > 0.2, "out of range")], {"never_inline": True})
+    problem, phase, x, u = regulator(4, initial=1, guess=0.1)
+    phase.dynamics(x=u - guarded(x))
+    problem.minimize(phase.integral(x**2 + u**2))
+    with pytest.raises(po.SolveError, match="NaN"):
+        po.solve(problem)
+
+
+def test_options_that_change_the_algorithm_skip_the_first_try():
+    solution = po.solve(load("brachistochrone").build(), ipopt={"mehrotra_algorithm": "yes"})
+    assert solution.objective == approx(REFERENCES["brachistochrone"].objective, rel=1e-7)
