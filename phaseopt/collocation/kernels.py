@@ -9,9 +9,9 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from phaseopt.collocation.steering import Direction, directions_of, steered
+from phaseopt.collocation.steering import Direction, steered
 from phaseopt.model.frozen import Boundary, Dynamics
-from phaseopt.model.numeric import keys_of, nonzeros, pick, stack, used_keys
+from phaseopt.model.numeric import keys_of, minus, nonzeros, pick, stack, used_keys
 
 
 class Kernel:
@@ -45,22 +45,21 @@ class Kernel:
         return ca.Function("steered", [self._inputs, self._weights], [bends])
 
 
-def _node_kernel(d: Dynamics, per_time: ca.SX, pointwise: ca.SX, directions: Sequence[Direction] = ()) -> Kernel:
-    """Inputs (x, u, start, end, s | fraction, p). The stage is mapped to [0, 1], which scales `per_time`."""
+def node_kernel(d: Dynamics, limits: tuple[int, ...], spheres: tuple[int, ...]) -> Kernel:
+    """The rates, the integrands and the listed limits, of which `spheres` are equalities on the length of controls.
+
+    The inputs are (x, u, start, end, s | fraction, p). The stage is mapped to [0, 1], which scales the first two.
+    """
     start, end, fraction = ca.SX.sym("start"), ca.SX.sym("end"), ca.SX.sym("fraction")
-    outputs = ca.substitute(stack([(end - start) * per_time, pointwise]), d.t, start + fraction * (end - start))
+    duration, per_time = minus(end, start), stack([d.rates, d.integrands])
+    outputs = stack([duration * per_time, pick(d.limits.values, limits)])
+    outputs = ca.substitute(outputs, d.t, start + fraction * duration)
+    controls, directions = range(d.nx, d.nx + d.nu), []
+    for i in spheres:
+        members = d.limits.uses[i]
+        others = [j for j in controls if j not in members]
+        directions.append(Direction(per_time.numel() + limits.index(i), members, others))
     return Kernel(stack([d.x, d.u, start, end, d.s]), stack([fraction, d.p]), outputs, directions)
-
-
-def dynamics_kernel(dynamics: Dynamics, limits: tuple[int, ...], spheres: tuple[int, ...]) -> Kernel:
-    """The rates, then the listed limits. Those among `spheres` are equalities on the length of some controls."""
-    rows = pick(dynamics.limits.values, limits)
-    return _node_kernel(dynamics, dynamics.rates, rows, directions_of(dynamics, limits, spheres))
-
-
-def integrand_kernel(dynamics: Dynamics) -> Kernel:
-    """The integrands."""
-    return _node_kernel(dynamics, dynamics.integrands, ca.SX(0, 1))
 
 
 def cost_kernel(boundary: Boundary) -> Kernel:

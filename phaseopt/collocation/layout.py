@@ -14,8 +14,7 @@ from phaseopt.collocation.kernels import (
     conditions_kernel,
     constant_slopes,
     cost_kernel,
-    dynamics_kernel,
-    integrand_kernel,
+    node_kernel,
     running_weights,
 )
 from phaseopt.collocation.mesh import Grid
@@ -124,49 +123,68 @@ class Layout:
     def _add_stage(self, stage: Stage, grid: Grid) -> StageLayout:
         d, n, p = stage.dynamics, grid.size, self.model.p
         box, idle, nx, ny = stage.box(p), idle_controls(stage, p), d.nx, d.nx + d.nu
-        inner = self._add_values(box.lower[:nx], box.upper[:nx], (n - 1, nx))
-        states = np.vstack([stage.initial, inner, stage.final])
         # Equations that tied a constant's copies together would be redundant on its bounds, which slows IPOPT.
         ties = {control: drop for control, drop in stage.tied if drop < grid.degrees.max() - 1}
         constant = marked(len(box.lower), [nx + control for control, _ in stage.tied if control not in ties])
-        firsts = np.repeat(np.cumsum(grid.degrees) - grid.degrees, grid.degrees)
-        later, shares = (firsts != np.arange(n))[:, None], grid.weights[:, None] / 2
-        own, controls = ~(later & constant[nx:ny]), np.zeros((n, d.nu), dtype=np.int64)
-        lower, upper = (np.full(own.shape, side[nx:ny])[own] for side in (box.lower, box.upper))
-        controls[own] = self._add_values(lower, upper, lower.shape)
-        controls = np.where(own, controls, controls[firsts])
-        fractions = self._add_values(grid.points[:-1], grid.points[:-1], (n,))
-        shared = np.concatenate([[stage.start, stage.end], stage.statics])
-        inputs = np.column_stack(
-            [states[:-1], controls, np.tile(shared, (n, 1)), fractions, np.tile(self.parameters, (n, 1))]
-        )
-        general = d.limits.affine(p).column < 0
         still = box.lower == box.upper
         still[nx:ny] |= idle
         live = np.array([not still[uses].all() for uses in d.limits.uses], dtype=bool)
         steady = np.array([(still | constant)[uses].all() for uses in d.limits.uses], dtype=bool) & live
-        wanted = (general & stage.imposed & live) & ~(later & steady)
+
+        inner = self._add_values(box.lower[:nx], box.upper[:nx], (n - 1, nx))
+        own, controls = _own(grid, constant[nx:ny]), np.zeros((n, d.nu), dtype=np.int64)
+        lower, upper = (np.full(own.shape, side[nx:ny])[own] for side in (box.lower, box.upper))
+        controls[own] = self._add_values(lower, upper, lower.shape)
+        wanted = (d.limits.affine(p).column < 0) & stage.imposed & live & _own(grid, steady)
         # At the first node, a boundary condition stands in for each state constraint.
         wanted[0] &= ~d.state_limits
+        fractions = self._add_values(grid.points[:-1], grid.points[:-1], (n,))
         defects = self._add_rows(np.ones((n, nx), dtype=bool), True)
-        limits = self._add_rows(wanted, stage.equality)
-        limits, limit_shares = np.where(steady, limits[firsts], limits), np.where(steady, shares, 1.0)
-        factors = np.column_stack([np.repeat(grid.half_widths[:, None], nx, axis=1), limit_shares[:, general]])
+        controls, control_shares = _shared(grid, constant[nx:ny], controls)
+        limits, limit_shares = _shared(grid, steady, self._add_rows(wanted, stage.equality))
+        states = np.vstack([stage.initial, inner, stage.final])
+        part = StageLayout(
+            stage, grid, box, idle, states, controls, fractions, defects, limits, control_shares, limit_shares
+        )
+        self._add_nodes(part)
+        self._add_polynomials(part, ties)
+        return part
+
+    def _add_nodes(self, part: StageLayout) -> None:
+        """The model's functions at every node."""
+        stage, grid, d, n, p = part.stage, part.grid, part.stage.dynamics, part.grid.size, self.model.p
+        general, ends = d.limits.affine(p).column < 0, np.append([stage.start, stage.end], stage.statics)
         spheres = tuple(sphere.row for sphere in spheres_of(d, p) if not sphere.solid)
-        kernel = d.derive(dynamics_kernel, tuple(np.flatnonzero(general).tolist()), spheres)
-        self._blocks.append(Block(kernel, inputs, np.column_stack([defects, limits[:, general]]), factors))
-        if len(stage.integrals):
-            rows = np.tile(self.integral_rows[stage.integrals], (n, 1))
-            factors = np.outer(grid.quadrature, self.integral_factors[stage.integrals])
-            self._blocks.append(Block(d.derive(integrand_kernel), inputs, rows, factors))
-        for group in grid.groups:
-            slopes = -group.rule.differentiation[:, :, None]
-            self._linear.append(Entries(defects[group.nodes][:, :, None], states[group.points][:, None], slopes))
+        kernel = d.derive(node_kernel, tuple(np.flatnonzero(general).tolist()), spheres)
+
+        def each(values: Array) -> Array:
+            return np.full((n, len(values)), values)
+
+        inputs = [part.states[:-1], part.controls, each(ends), part.fractions[:, None], each(self.parameters)]
+        rows = [part.defects, each(self.integral_rows[stage.integrals]), part.limits[:, general]]
+        factors = [
+            np.full((n, d.nx), grid.half_widths[:, None]),
+            grid.quadrature[:, None] * self.integral_factors[stage.integrals],
+            part.limit_shares[:, general],
+        ]
+        self._blocks.append(Block(kernel, np.hstack(inputs), np.hstack(rows), np.hstack(factors)))
+
+    def _add_polynomials(self, part: StageLayout, ties: dict[int, int]) -> None:
+        """The states' derivatives in the defects, and rows that remove the top orders of the tied controls."""
+        for group in part.grid.groups:
+            slopes, nodes = -group.rule.differentiation[:, :, None], group.nodes
+            self._linear.append(Entries(part.defects[nodes][:, :, None], part.states[group.points][:, None], slopes))
             for control, drop in ties.items():
                 top = group.rule.fit[max(len(group.rule.nodes) - drop, 1) :]
                 rows = self._add_rows(np.ones((len(group.intervals), len(top)), dtype=bool), True)
-                self._linear.append(Entries(rows[:, :, None], controls[group.nodes, control][:, None], top))
-        control_shares = np.where(constant[nx:ny], shares, 1.0)
-        return StageLayout(
-            stage, grid, box, idle, states, controls, fractions, defects, limits, control_shares, limit_shares
-        )
+                self._linear.append(Entries(rows[:, :, None], part.controls[nodes, control][:, None], top))
+
+
+def _own(grid: Grid, constant: Mask) -> Mask:
+    """Where each node has a position of its own. Those of an interval share its first node's for a `constant`."""
+    return (grid.firsts == np.arange(grid.size))[:, None] | ~constant
+
+
+def _shared(grid: Grid, constant: Mask, positions: Index) -> tuple[Index, Array]:
+    """Each node's position, given the own ones, and its share of it."""
+    return np.where(constant, positions[grid.firsts], positions), np.where(constant, grid.weights[:, None] / 2, 1.0)

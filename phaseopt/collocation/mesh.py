@@ -75,6 +75,11 @@ class Grid:
         return groups
 
     @cached_property
+    def firsts(self) -> Index:
+        """The first node of each node's interval."""
+        return np.repeat(np.cumsum(self.degrees) - self.degrees, self.degrees)
+
+    @cached_property
     def half_widths(self) -> Array:
         """Half the width of each node's interval."""
         return np.repeat(np.diff(self.breaks) / 2, self.degrees)

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from phaseopt.model.frozen import Dynamics
-from phaseopt.model.numeric import TINY, Index, copied, keys_of, pick, used_keys
+from phaseopt.model.numeric import TINY, Index, copied, pick
 
 
 class Direction(NamedTuple):
@@ -20,17 +19,6 @@ class Direction(NamedTuple):
     row: int
     members: list[int]
     others: list[int]
-
-
-def directions_of(d: Dynamics, limits: tuple[int, ...], spheres: tuple[int, ...]) -> list[Direction]:
-    """For a kernel of the rates and these limits, of which `spheres` are equalities on the length of some controls."""
-    found, controls = [], range(d.nx, d.nx + d.nu)
-    for i in spheres:
-        members = d.limits.uses[i]
-        # The whole gradient that presses on a sphere must be in the kernel.
-        if not d.integrands.numel() or used_keys(d.integrands).isdisjoint(d.limits.rows[i].uses - set(keys_of(d.p))):
-            found.append(Direction(d.nx + limits.index(i), members, [j for j in controls if j not in members]))
-    return found
 
 
 def steered(

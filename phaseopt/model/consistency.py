@@ -105,6 +105,8 @@ def _contradictions(forms: dict[int, Form]) -> Iterator[tuple[int, Form]]:
 
 
 def _direction(terms: dict[int, float]) -> Direction:
+    if len(terms) == 1:
+        return tuple((j, "+" if slope > 0 else "-") for j, slope in terms.items())
     return tuple((j, f"{slope / abs(terms[min(terms)]):.9e}") for j, slope in sorted(terms.items()))
 
 

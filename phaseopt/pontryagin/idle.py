@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.model.frozen import Dynamics, Stage
-from phaseopt.model.numeric import TINY, Array, Mask, pick, stack
+from phaseopt.model.numeric import TINY, Array, Mask, keys_of, pick, stack, used_keys
 from phaseopt.pontryagin.hamiltonian import Point, hamiltonian_of
 
 SAMPLES = 24
@@ -24,11 +24,13 @@ def idle_controls(stage: Stage, p: Array) -> Mask:
 
 
 def _idle(d: Dynamics, dropped: frozenset[int], *fixed: tuple[int, float]) -> Mask:
+    if len(fixed) == d.nu:
+        return np.zeros(d.nu, dtype=bool)
     outputs = stack([d.rates, d.integrands])
     if fixed:
         outputs = ca.substitute(outputs, pick(d.u, [j for j, _ in fixed]), stack([value for _, value in fixed]))
-    used = {symbol.element_hash() for symbol in ca.symvar(outputs)}
-    idle = np.array([d.u[j].element_hash() not in used for j in range(d.nu)], dtype=bool)
+    used = used_keys(outputs)
+    idle = np.array([key not in used for key in keys_of(d.u)], dtype=bool)
     idle[[j for j, _ in fixed]] = False
     # A control that shares a limit with anything else still has an effect through that limit.
     limits = [uses for i, uses in enumerate(d.limits.uses) if i not in dropped]

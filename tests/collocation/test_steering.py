@@ -5,7 +5,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import phaseopt as po
-from phaseopt.collocation.kernels import dynamics_kernel
+from phaseopt.collocation.kernels import node_kernel
 from phaseopt.model.freeze import freeze
 from phaseopt.model.numeric import run
 
@@ -23,7 +23,7 @@ def hessians(direction, weight):
     turn = ca.blockcat([[ca.cos(angle), -ca.sin(angle)], [ca.sin(angle), ca.cos(angle)]])
     phase.dynamics(v=throttle / m * turn @ u, angle=v[0] * v[1], m=-throttle)
     problem.minimize(phase.final(m))
-    kernel = dynamics_kernel(freeze(problem).stages[0].dynamics, (0,), (0,))
+    kernel = node_kernel(freeze(problem).stages[0].dynamics, (0,), (0,))
     inputs, found = np.array([1, 2, ANGLE, MASS, THROTTLE, *direction, 0, 1, 0.5]), np.zeros((2, 9, 9))
     for matrix, function in zip(found, (kernel.hessian, kernel.steered), strict=True):
         matrix[kernel.hessian_rows, kernel.hessian_columns] = run(function, inputs, np.append(COSTATES, weight))[0]
