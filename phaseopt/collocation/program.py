@@ -34,7 +34,7 @@ MEND_TOLERANCE, MEND_ITERATIONS, BARRIER_AFTER_MEND = 0.1, 50, 1e-2
 
 @struct
 class Outcome:
-    """Where IPOPT stopped, and why. `values` is the vector of all values.
+    """Where IPOPT stopped, and why. `values` is the vector of all values, and `duals` has one for each row.
 
     `curved` is false if the last step had to correct the Hessian, or if no step was taken. `descent` is
     how far the cost fell, in units of its size at the start. `restrained` is true if a time went its whole reach.
@@ -49,11 +49,18 @@ class Outcome:
     layout: Layout
     scaling: Scaling
     values: Array
+    duals: Array
 
     @property
     def solved(self) -> bool:
         """Whether IPOPT met its tolerance."""
         return self.status == SOLVED
+
+    @property
+    def cost_error(self) -> float:
+        """By how much the cost would change, to first order, if the equalities were met exactly."""
+        terms = self.duals * self.layout.system.residuals(self.values)
+        return abs(float(np.nansum(terms[1:][self.layout.equality[1:]])))
 
     @cached_property
     def violations(self) -> Array:
@@ -107,6 +114,7 @@ def solve_mesh(
         layout=layout,
         scaling=scaling,
         values=values,
+        duals=rows,
     )
 
 

@@ -116,7 +116,9 @@ class Attempt:
         imbalance = np.nan_to_num(np.abs(ends.residuals) / ends.sizes, nan=0.0).max() / (3 * CONTROL_ALLOWANCE)
         broken = np.where(self.record.model.conditions.equality, np.abs(ends.values), ends.values)
         broken = np.nan_to_num(broken / ends.row_sizes(self.record.z_yardsticks))[ends.rows].max(initial=0)
-        return max(self.mesh_error, self.fault, float(imbalance), float(broken) / CONTROL_ALLOWANCE)
+        # Near an abnormal optimum the duals are huge, and what IPOPT leaves of the defects shows in the cost.
+        left = self.outcome.cost_error / max(abs(self.record.cost), self.outcome.record.scales.cost)
+        return max(self.mesh_error, self.fault, float(imbalance), float(broken) / CONTROL_ALLOWANCE, left)
 
 
 class Session:

@@ -27,7 +27,7 @@ def failing(error):
 
 
 def test_ipopt_steps_back_from_nan(capfd):
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
         result = minimised(lambda w: w - np.log(w))
     assert (result.status, *result.x) == ("Solve_Succeeded", approx(1))
     assert capfd.readouterr() == ("", "")

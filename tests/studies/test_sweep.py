@@ -152,8 +152,8 @@ def test_the_step_is_halved_until_it_works(monkeypatch):
 
 
 def test_functions_are_built_once(monkeypatch):
-    built, kernel = [], layout.dynamics_kernel
-    monkeypatch.setattr(layout, "dynamics_kernel", lambda *key: built.append(key) or kernel(*key))
+    built, kernel = [], layout.node_kernel
+    monkeypatch.setattr(layout, "node_kernel", lambda *key: built.append(key) or kernel(*key))
     result = po.sweep(move(), {"T": [1, 2, 3, 4]})
     assert (len(built), result.errors) == (1, [None] * 4)
 
