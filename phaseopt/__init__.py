@@ -10,7 +10,6 @@ from phaseopt.model.problem import Problem
 from phaseopt.model.table import table
 from phaseopt.model.values import free, ramp
 from phaseopt.solution.arc import Arc
-from phaseopt.solution.motion import Motion
 from phaseopt.solution.solution import Solution
 from phaseopt.solver.diagnosis import SolveError
 from phaseopt.solver.solve import solve
@@ -28,6 +27,7 @@ if _typing.TYPE_CHECKING:
     from phaseopt.output.report.page import report
     from phaseopt.output.tables.read import load_csv
     from phaseopt.output.tables.write import save_csv
+    from phaseopt.solution.motion import Motion
     from phaseopt.studies.multistart import multistart
     from phaseopt.studies.result import Sweep
     from phaseopt.studies.sweep import sweep
@@ -48,6 +48,7 @@ _LATER = {
     "report": "phaseopt.output.report.page",
     "load_csv": "phaseopt.output.tables.read",
     "save_csv": "phaseopt.output.tables.write",
+    "Motion": "phaseopt.solution.motion",
     "multistart": "phaseopt.studies.multistart",
     "Sweep": "phaseopt.studies.result",
     "sweep": "phaseopt.studies.sweep",

@@ -62,8 +62,10 @@ def assemble(system: System, scaling: Scaling, steer: bool = False) -> Program:
     term_factors = system.term_factors * gains[system.term_rows]
 
     def values(w: Array) -> Array:
-        terms = np.bincount(system.term_rows, system.terms(unscaled(w)) * term_factors, count + 1)[:-1]
-        return offset + np.bincount(linear_rows, linear * w[linear_columns], count) + terms
+        total = _scattered(system.terms(unscaled(w)), term_factors, system.term_rows, count)
+        total += _scattered(w.take(linear_columns), linear, linear_rows, count)
+        total += offset
+        return total
 
     rows, columns, factors = system.slope_pattern
     slope_factors = factors * gains[rows] * sizes[columns]
@@ -75,7 +77,9 @@ def assemble(system: System, scaling: Scaling, steer: bool = False) -> Program:
     constant = np.bincount(places[: len(linear)], linear, stored)
 
     def slopes(w: Array) -> Array:
-        return constant + np.bincount(slope_places, system.slopes(unscaled(w)) * slope_factors, stored + 1)[:-1]
+        total = _scattered(system.slopes(unscaled(w)), slope_factors, slope_places, stored)
+        total += constant
+        return total
 
     rows, columns, factors = system.bend_pattern()
     bend_factors, diagonal = factors * sizes[rows] * sizes[columns], np.arange(n)
@@ -88,8 +92,7 @@ def assemble(system: System, scaling: Scaling, steer: bool = False) -> Program:
     def bends(w: Array, duals: Array) -> Array:
         # A term that is not wanted has the factor zero, whichever dual it is given.
         np.multiply(duals.take(system.term_rows, mode="clip"), term_factors, out=weights)
-        entries = np.bincount(bend_places, second(unscaled(w)) * bend_factors, len(hessian.rows) + 1)
-        return entries[:-1].astype(float, copy=False)
+        return _scattered(second(unscaled(w)), bend_factors, bend_places, len(hessian.rows))
 
     return Program(values, slopes, bends, jacobian, hessian)
 
@@ -122,6 +125,12 @@ def softened(program: Program, weight: float, anchors: Array, softness: Array) -
         return found
 
     return Program(values, slopes, bends, jacobian, hessian)
+
+
+def _scattered(entries: Array, factors: Array, places: Index, size: int) -> Array:
+    """The sums of the entries, which are overwritten, times their factors. The place `size` is for those not wanted."""
+    entries *= factors
+    return np.bincount(places, entries, size + 1)[:-1] if len(places) else np.zeros(size)
 
 
 def _pattern(height: int, width: int, rows: Index, columns: Index, kept: Array) -> tuple[Pattern, Index]:

@@ -7,12 +7,11 @@ from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 # Floats, integers and booleans. NumPy's stubs lose the element type too often for it to be checked.
-Array: TypeAlias = NDArray[Any]
-Index: TypeAlias = NDArray[Any]
-Mask: TypeAlias = NDArray[Any]
+Array: TypeAlias = np.ndarray[tuple[Any, ...], np.dtype[Any]]
+Index: TypeAlias = Array
+Mask: TypeAlias = Array
 
 # Guards a division without changing any quotient that means something.
 TINY = 1e-300
@@ -59,7 +58,7 @@ def used_keys(expression: ca.SX) -> frozenset[int]:
     return frozenset(symbol.element_hash() for symbol in ca.symvar(expression))
 
 
-def pick(column: ca.SX, indices: ArrayLike) -> ca.SX:
+def pick(column: ca.SX, indices: Sequence[int] | Index) -> ca.SX:
     """The given entries of a column, as a column."""
     chosen = np.asarray(indices, dtype=int).tolist()
     return stack([column[chosen]]) if chosen else ca.SX(0, 1)
@@ -149,7 +148,7 @@ class Evaluator:
         flat = stack([ca.veccat(*outputs, *matrices)]) if len(self._shapes) > 1 else stack([*outputs, *matrices])
         self._maps = {1: ca.Function("evaluate", [inputs.symbols], [flat])}
 
-    def __call__(self, *arguments: ArrayLike) -> list[Array]:
+    def __call__(self, *arguments: Any) -> list[Array]:
         """The outputs, then the matrices."""
         arrays = [np.asarray(argument) for argument in arguments]
         leads = {array.shape[:-1] for array in arrays} - {()}

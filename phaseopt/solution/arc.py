@@ -1,7 +1,7 @@
 """One phase of a solution, read by the user's names."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 import numpy as np
@@ -13,9 +13,11 @@ from phaseopt.model.values import column
 from phaseopt.pontryagin.hamiltonian import Point
 from phaseopt.solution.expressions import along, named_constant
 from phaseopt.solution.mcintyre import in_mcintyre_form
-from phaseopt.solution.motion import Motion, chart_of
 from phaseopt.solution.record import Record
 from phaseopt.solution.switches import switch_times
+
+if TYPE_CHECKING:
+    from phaseopt.solution.motion import Motion
 
 # A time this far outside the phase, as a fraction of its length, is an end typed to fewer digits.
 OVERSHOOT = 1e-6
@@ -126,8 +128,10 @@ class Arc:
         rows = look_up(self._dynamics.controls, control, self._where, "control")
         return switch_times(self._trajectory, self._record.yardsticks[self._index], rows)
 
-    def motion(self, times: Any = None) -> Motion:
+    def motion(self, times: Any = None) -> "Motion":
         """Cartesian position, velocity, thrust and primer, if the phase has declared its motion."""
+        from phaseopt.solution.motion import chart_of
+
         return chart_of(self._dynamics)(self._point(times)).motion
 
     def _in_form(self, times: Any, form: str) -> Point:
