@@ -77,7 +77,7 @@ def _miss_targets(session: Session, plan: Plan, model: Model, start: Start, scal
     sizes = np.bincount(rows, np.nan_to_num(np.abs(slopes)) * scales.z[columns], len(conditions))
     sizes = np.maximum(sizes, np.nan_to_num(np.abs(values)))
     sizes[sizes == 0] = 1.0
-    misses = [pick(conditions.values, [i]) / sizes[i] for i in np.flatnonzero(relaxed)]
+    misses = [pick(conditions.values, [i]) / sizes[i] for i in np.flatnonzero(relaxed).tolist()]
     parts = [
         miss if equal else ca.fmax(miss, 0) for miss, equal in zip(misses, conditions.equality[relaxed], strict=True)
     ]
