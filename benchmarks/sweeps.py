@@ -71,9 +71,9 @@ def warm(names: list[str]) -> bool:
 
 def workers() -> bool:
     """Wall time, with the start of the processes included."""
-    problem, values = load("delta_iii").build(), {"payload": np.linspace(4164, 5000, 400)}
+    problem, values = load("delta_iii").build(), {"payload": np.linspace(4164, 5000, 1000)}
     one, two = (timed(time.perf_counter, lambda n=n: solved(po.sweep(problem, values, workers=n))) for n in (1, 2))
-    print(f"Delta III, 400 points: {one:.1f} s in one process, {two:.1f} s on two workers, {one / two:.2f} times")
+    print(f"Delta III, 1000 points: {one:.1f} s in one process, {two:.1f} s on two workers, {one / two:.2f} times")
     return one / two >= SPEED_UP_TARGET
 
 
