@@ -147,7 +147,7 @@ class Layout:
             stage, grid, box, idle, states, controls, fractions, defects, limits, control_shares, limit_shares
         )
         self._add_nodes(part)
-        self._add_polynomials(part, ties)
+        self._add_polynomials(part, {control: drop for control, drop in ties.items() if not idle[control]})
         return part
 
     def _add_nodes(self, part: StageLayout) -> None:

@@ -145,6 +145,7 @@ def _lookup(name: str, grid: Any, rows: Array) -> ca.Function:
     inner = ca.interpolant("rows", "linear", [np.asarray(grid, dtype=float).tolist()], rows.ravel().tolist())
     x, size = ca.SX.sym("x"), inner.numel_out(0)
     # CasADi looks for derivatives in the cache by these names. Its own would take longer than the whole model.
+    # The zeros must be stored: with structural ones, forward derivatives come out as NaN.
     unused, cache = ca.SX.sym("out", ca.Sparsity(size, 1)), {}
     for kind, seeds, results in (("fwd1", 1, size), ("adj1", size, 1)):
         inputs = [x, unused, ca.SX.sym("seed", seeds)]

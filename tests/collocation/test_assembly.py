@@ -1,5 +1,7 @@
 """The assembled values and derivatives against CasADi's own, on random graphs."""
 
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 from hypothesis import given, settings
@@ -113,3 +115,15 @@ def test_values_jacobian_and_hessian_match_casadi(sizes, links, soft, seed):
     assert_allclose(gradient, expected[1][0], **close)
     assert_allclose(dense(program.jacobian, slopes), expected[1][1:], **close)
     assert_allclose(dense(program.hessian, program.bends(point, duals)), expected[2], **close)
+
+
+def test_an_idle_control_is_tied_by_no_rows():
+    # It is held still wherever it is, so such rows could not be met.
+    problem = po.Problem()
+    phase = problem.phase("coast", start=0, end=1)
+    x = phase.state("x", initial=1)
+    phase.dynamics(x=phase.control("throttle", pin=0) * phase.control("u") - x)
+    problem.minimize(phase.final(x))
+    model, grids = freeze(problem), [Grid.even(2, 4)]
+    tied = replace(model, stages=(replace(model.stages[0], tied=((1, 1),)),))
+    assert Layout(tied, grids).count == Layout(model, grids).count
