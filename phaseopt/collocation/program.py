@@ -56,16 +56,21 @@ class Outcome:
         """Whether IPOPT met its tolerance."""
         return self.status == SOLVED
 
+    @cached_property
+    def residuals(self) -> Array:
+        """Each row's value, not scaled."""
+        return self.layout.system.residuals(self.values)
+
     @property
     def cost_error(self) -> float:
         """By how much the cost would change, to first order, if the equalities were met exactly."""
-        terms = self.duals * self.layout.system.residuals(self.values)
+        terms = self.duals * self.residuals
         return abs(float(np.nansum(terms[1:][self.layout.equality[1:]])))
 
     @cached_property
     def violations(self) -> Array:
         """Each row's scaled violation."""
-        residuals = self.layout.system.residuals(self.values) * self.scaling.gains
+        residuals = self.residuals * self.scaling.gains
         residuals[0] = 0.0
         return np.nan_to_num(np.where(self.layout.equality, np.abs(residuals), np.maximum(residuals, 0)), nan=np.inf)
 

@@ -25,7 +25,7 @@ from phaseopt.indirect.errors import Unsolved
 from phaseopt.indirect.flow import Accuracy, Flow, History, integrate
 from phaseopt.indirect.leg import Leg, Subarc
 from phaseopt.model.frozen import Boundary, Model
-from phaseopt.model.numeric import Array, Evaluator, Index, Mask, nonzeros, stack
+from phaseopt.model.numeric import Array, Evaluator, Index, Mask, marked, nonzeros, stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Iterate:
     @cached_property
     def free(self) -> Mask:
         """The unknowns that are not parameters."""
-        return ~np.isin(np.arange(len(self.values)), self.frame.places[3])
+        return ~marked(len(self.values), self.frame.places[3])
 
     def moved(self, step: Array) -> "Iterate":
         """The iterate after a scaled step."""

@@ -15,7 +15,7 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.model.frozen import Dynamics
-from phaseopt.model.numeric import Array, Evaluator, Mask, generic, pick, stack
+from phaseopt.model.numeric import Array, Evaluator, Mask, generic, marked, pick, stack, used_keys
 from phaseopt.pontryagin.hamiltonian import hamiltonian_of
 
 # Newton's method doubles its digits, so a step this small leaves only rounding.
@@ -51,7 +51,7 @@ class Equations:
         h, limits = hamiltonian_of(d), pick(d.limits.values, structure.active)
         multipliers = ca.SX.sym("multiplier", len(structure.active))
         adjoined = h.plain + ca.dot(multipliers, limits)
-        used = {symbol.element_hash() for symbol in ca.symvar(adjoined)}
+        used = used_keys(adjoined)
         self.parameters = np.array([j for j in range(d.p.numel()) if d.p[j].element_hash() in used], dtype=np.int64)
         v = stack([d.x, h.costates, d.t, d.s, h.weights, pick(d.p, self.parameters)])
         w = stack([d.u, multipliers])
@@ -67,7 +67,7 @@ class Equations:
                 for _ in range(2 * order):
                     marks.append(algebraic[j])
                     algebraic[j] = ca.cse(ca.jtimes(algebraic[j], clock, speeds))
-        still = np.isin(np.arange(w.numel()), resting)
+        still = marked(w.numel(), resting)
         algebraic = stack([0 if still[j] else algebraic[j] for j in range(w.numel())])
         matrix = ca.jacobian(algebraic, w) + ca.diag(ca.DM(still.astype(float)))
         rates = stack([motion, d.integrands, ca.gradient(adjoined, d.s)])
@@ -79,7 +79,7 @@ class Equations:
 
 def _resting_limits(d: Dynamics, structure: Structure) -> list[int]:
     """The places in w of the multipliers whose limits hold only resting controls."""
-    live = ~np.isin(np.arange(d.nu), structure.resting)
+    live = ~marked(d.nu, structure.resting)
     return [d.nu + k for k, i in enumerate(structure.active) if not d.limit_controls[i, live].any()]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from phaseopt.indirect.field import Field, Slopes, Structure
 from phaseopt.indirect.flow import ORDERS, Flow, History, arguments_at, by_seed, fitted, gauss_points
 from phaseopt.model.frozen import Stage
-from phaseopt.model.numeric import Array, Index
+from phaseopt.model.numeric import Array, Index, marked
 from phaseopt.solution.polynomials import basis, gauss
 from phaseopt.solution.record import Yardsticks
 
@@ -76,6 +76,6 @@ class Leg:
     def tails(self) -> Array:
         """For each segment, the relative size of the last coefficients: the error of its polynomials."""
         arc, nu = self.arc, self.arc.field.nu
-        live = ~np.isin(np.arange(nu), arc.structure.resting)
+        live = ~marked(nu, arc.structure.resting)
         parts = [self.history.y / arc.y_sizes, self.history.w[..., :nu] * live / arc.yardsticks.controls]
         return np.asarray(np.abs(np.concatenate(parts, axis=-1)[:, -2:]).max(axis=(1, 2), initial=0))

@@ -12,7 +12,7 @@ from phaseopt.indirect.leg import Leg, Subarc
 from phaseopt.indirect.linear import Inverse
 from phaseopt.indirect.structure import field_of
 from phaseopt.model.frozen import Model, Stage
-from phaseopt.model.numeric import TINY, Array, Index
+from phaseopt.model.numeric import TINY, Array, Index, marked
 from phaseopt.pontryagin.angles import unwrap
 from phaseopt.solution.record import Record
 from phaseopt.solution.residuals import balance
@@ -123,5 +123,5 @@ def _with_junction_multipliers(iterate: Iterate) -> Iterate:
     found = assemble(iterate, tuple(leg.still() for leg in iterate.legs))
     statics = np.concatenate([stage.statics for stage in model.stages])
     rows = np.setdiff1d(frame.places[0], statics)
-    free = np.isin(np.arange(len(iterate.values)), frame.places[1][model.imposed & model.conditions.equality])
+    free = marked(len(iterate.values), frame.places[1][model.imposed & model.conditions.equality])
     return iterate.moved(-Inverse(found.jacobian[rows], free)(found.residuals[rows]))

@@ -13,7 +13,7 @@ from phaseopt.indirect.flow import ORDERS, arguments_at, gauss_points
 from phaseopt.indirect.leg import Leg
 from phaseopt.indirect.pose import divided
 from phaseopt.indirect.structure import best_multipliers
-from phaseopt.model.numeric import Array, largest
+from phaseopt.model.numeric import Array, largest, marked
 from phaseopt.pontryagin.angles import unwrap
 from phaseopt.pontryagin.idle import best_idle_controls
 from phaseopt.solution.polynomials import gauss, gauss_fit
@@ -92,7 +92,7 @@ def _trajectory(leg: Leg, values: Array, p: Array) -> Trajectory:
 def _with_idle_controls(leg: Leg, trajectory: Trajectory) -> Trajectory:
     """Idle controls as they would be if they acted, and the multipliers that go with that."""
     arc, count = leg.arc, len(trajectory.degrees)
-    idle = np.isin(np.arange(arc.field.nu), arc.structure.resting)
+    idle = marked(arc.field.nu, arc.structure.resting)
     point = trajectory.at(np.repeat(np.arange(count), ORDERS), np.tile(gauss(ORDERS)[0], count), raw=True)
     u = unwrap(best_idle_controls(arc.stage, point, idle, arc.yardsticks.controls, arc.periods), arc.periods)
     multipliers = best_multipliers(trajectory.dynamics, point._replace(u=u), arc.structure.active, arc.yardsticks)

@@ -66,10 +66,6 @@ class Symbols:
             found.append(self._owners[symbol.element_hash()])
         return found
 
-    def is_constant(self, expression: ca.SX, where: str) -> bool:
-        """Whether an expression holds nothing but numbers and parameters."""
-        return all(owner.kind == "parameter" for owner in self.owners(expression, where))
-
     def check_constant(self, expression: ca.SX, where: str) -> None:
         """Allow numbers and parameters."""
         if any(owner.kind != "parameter" for owner in self._checked(expression, where)):

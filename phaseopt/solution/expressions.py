@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.model.errors import ModelError
-from phaseopt.model.numeric import Array, Evaluator, stack
+from phaseopt.model.numeric import Array, Evaluator, stack, used_keys
 from phaseopt.model.symbols import Owner
 from phaseopt.pontryagin.hamiltonian import Point
 from phaseopt.solution.record import Record
@@ -31,7 +31,7 @@ def at_ends(record: Record, expression: ca.SX, where: str) -> Array:
 def along(record: Record, index: int, expression: ca.SX, point: Point, where: str) -> Array:
     """An expression at points of one phase. Anything with a single value may appear in it."""
     d, constants = record.trajectories[index].dynamics, []
-    known = {symbol.element_hash() for symbol in ca.symvar(stack([d.t, d.x, d.u]))}
+    known = used_keys(stack([d.t, d.x, d.u]))
     for owner in record.model.symbols.owners(expression, where):
         if owner.kind not in ("time", "state", "control"):
             constants.append(owner)

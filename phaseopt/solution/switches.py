@@ -17,7 +17,7 @@ def switch_times(trajectory: Trajectory, yardsticks: Yardsticks, controls: slice
         point = trajectory.at(np.arange(len(trajectory.degrees)), np.zeros(1))
         active, times = trajectory.held, trajectory.breaks[1:-1]
     else:
-        point = trajectory.at_fractions(trajectory.nodes[:-1])
+        point = trajectory.collocated
         active = trajectory.hamiltonian.values(point).limits > -MET * yardsticks.limits
         active, times = active & ~trajectory.dynamics.limits.equality, (point.t[1:] + point.t[:-1]) / 2
     sides = _sides(trajectory, point, active)[:, controls]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from phaseopt.collocation.program import OVERDETERMINED
 from phaseopt.model.numeric import largest
 from phaseopt.pontryagin.idle import allowed_range
 from phaseopt.solution.record import Record
@@ -74,7 +75,7 @@ def diagnose(attempt: Attempt, miss: Miss | None) -> str:
             "The model may have a kink (fabs, fmax, if_else, a norm at zero) at the optimum, or no optimum at all.",
             "Smooth the kink or put it between two phases, bound the unknowns, or give a better guess.",
         ]
-    if outcome.status == "Not_Enough_Degrees_Of_Freedom":
+    if outcome.status == OVERDETERMINED:
         lines.insert(1, "There are more equalities than unknowns: free an end value or a time, or add a control.")
     return "\n  ".join([*lines, *_redundant(attempt.record), f"IPOPT ended with {outcome.status}."])
 
@@ -82,7 +83,7 @@ def diagnose(attempt: Attempt, miss: Miss | None) -> str:
 def _violated(attempt: Attempt) -> list[str]:
     outcome, record = attempt.outcome, attempt.outcome.record
     layout, found = outcome.layout, []
-    scaled, residuals = np.append(outcome.violations, 0.0), np.abs(layout.system.residuals(outcome.values))
+    scaled, residuals = np.append(outcome.violations, 0.0), np.abs(outcome.residuals)
     for i, row in enumerate(layout.conditions):
         found.append(
             (

@@ -117,7 +117,7 @@ def _miss_limits(session: Session, plan: Plan, model: Model, start: Start, scale
         return None
     weights, texts = [], []
     for path, size in zip(outcome.record.trajectories, sizes, strict=True):
-        point = path.at_fractions(path.nodes[:-1])
+        point = path.collocated
         masses = point.multipliers * size * np.diff(path.time_at(path.nodes))[:, None]
         weights += masses.sum(axis=0).tolist()
         texts += [

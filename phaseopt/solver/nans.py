@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from phaseopt.collocation.program import Outcome
-from phaseopt.model.numeric import Array, Evaluator, Mask, stack
+from phaseopt.model.numeric import Array, Evaluator, Mask, marked, stack
 
 LONGEST = 70
 
@@ -34,7 +34,7 @@ def find_nan(outcome: Outcome) -> str | None:
 
 def _functions(outcome: Outcome) -> Iterator[tuple[str, list[str], ca.SX, ca.SX, Array, Mask, Array | None]]:
     layout, values, model = outcome.layout, outcome.values, outcome.layout.model
-    movable = np.isin(np.arange(layout.size), layout.free)
+    movable = marked(layout.size, layout.free)
     for part in layout.stages:
         stage, d, count = part.stage, part.stage.dynamics, part.grid.size
         times = values[stage.start] + part.grid.points[:-1] * (values[stage.end] - values[stage.start])

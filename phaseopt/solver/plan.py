@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from phaseopt.collocation.mesh import Grid
-from phaseopt.model.numeric import Array
+from phaseopt.model.numeric import Array, slices
 from phaseopt.model.structs import struct
 
 # An arc that the solver shrinks below this fraction of its phase is gone.
@@ -65,8 +64,7 @@ def node_count(plan: Plan) -> int:
 
 def intervals_of(arcs: Arcs) -> list[slice]:
     """Each arc's part of the intervals of its phase."""
-    edges = np.cumsum([0] + [len(segment.grid.degrees) for segment in arcs]).tolist()
-    return [slice(first, last) for first, last in pairwise(edges)]
+    return slices([len(segment.grid.degrees) for segment in arcs])
 
 
 def moved(arcs: Arcs, knots: Sequence[float]) -> Arcs:

@@ -8,6 +8,7 @@ import numpy as np
 
 from phaseopt.collocation.ipopt import Run
 from phaseopt.collocation.mesh import Grid
+from phaseopt.collocation.program import OVERDETERMINED
 from phaseopt.model.errors import ModelError
 from phaseopt.model.freeze import at_parameters
 from phaseopt.model.numeric import Array
@@ -91,7 +92,7 @@ def _solved(session: Session, p: Array, plan: Plan, source: Record) -> Attempt |
         source = replace(source, model=model, trajectories=paths)
         with session.varied(model=model) as other:
             attempt = other.solve("from the seed", plan, source, run)
-            if attempt.outcome.status == "Not_Enough_Degrees_Of_Freedom":
+            if attempt.outcome.status == OVERDETERMINED:
                 attempt = _flown(other, plan, source, run)
             attempt = other.polished("from the seed", attempt)
     except ModelError:

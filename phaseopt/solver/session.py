@@ -11,7 +11,7 @@ import numpy as np
 
 from phaseopt.collocation.ipopt import Run
 from phaseopt.collocation.mesh import Grid
-from phaseopt.collocation.program import Outcome, solve_mesh
+from phaseopt.collocation.program import STOPPED, Outcome, solve_mesh
 from phaseopt.collocation.start import Start
 from phaseopt.model.frozen import Model
 from phaseopt.model.numeric import Array
@@ -186,7 +186,7 @@ class Session:
         self._progress.end(outcome.iterations, result or outcome.status)
         if self._progress.interrupted:
             raise Stopped("it was interrupted")
-        if outcome.status == "User_Requested_Stop":
+        if outcome.status == STOPPED:
             raise Stopped(f"time_limit={self.settings.time_limit:g} s ran out")
 
     def polished(self, purpose: str, attempt: Attempt) -> Attempt:
@@ -219,7 +219,7 @@ class Session:
         return self._progress.interrupted or self.seconds > self.settings.time_limit
 
 
-def rescaled(record: Record) -> Scales:
+def rescaled(record: Record, keep_vanished: bool = True) -> Scales:
     """The sizes that a record's own trajectories give."""
     points = [trajectory.collocated for trajectory in record.trajectories]
-    return infer_scales(record.model, record.z, points, record.scales)
+    return infer_scales(record.model, record.z, points, record.scales, keep_vanished=keep_vanished)

@@ -10,8 +10,8 @@ import numpy as np
 
 from phaseopt.collocation.ipopt import Run
 from phaseopt.model.numeric import largest
-from phaseopt.solution.scales import Scales, infer_scales
-from phaseopt.solver.session import Attempt, Session
+from phaseopt.solution.scales import Scales
+from phaseopt.solver.session import Attempt, Session, rescaled
 
 # A size has shrunk once it is below this fraction of the one that the solve used.
 SHRUNK = 0.01
@@ -45,8 +45,7 @@ def _smaller(attempt: Attempt) -> Scales | None:
         small = own < SHRUNK * used.phases[stage.name].states
         # Usually a state that has all but vanished keeps its size, as it must if it is zero. These are not noise.
         if (small & (given[stage.initial] | given[stage.final])).any() or (small.all() and own.any()):
-            points = [path.collocated for path in record.trajectories]
-            scales = infer_scales(model, record.z, points, scales, keep_vanished=False)
+            scales = rescaled(record, keep_vanished=False)
             break
     pairs = [(scales.z, used.z[: len(scales.z)])]
     pairs += [(sizes.controls, used.phases[name].controls) for name, sizes in scales.phases.items()]
